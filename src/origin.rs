@@ -116,6 +116,10 @@ impl<T> Entries<T> {
         self.0.iter()
     }
 
+    pub fn values(&self) -> impl Iterator<Item = &T> {
+        self.iter().map(|(_, value)| value)
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
         self.iter().map(|(name, _)| name.text.as_str())
     }

@@ -9,6 +9,10 @@ use crate::error::Result;
 pub(crate) struct Ranks;
 
 impl Ranks {
+    pub fn count(self) -> usize {
+        1
+    }
+
     /// The sum of each rank's `share`.
     pub fn sum(self, share: f64) -> f64 {
         share

@@ -12,7 +12,10 @@ use super::state::State;
 use crate::error::Result;
 use crate::expr::{LANES, Pack};
 use crate::parallel;
-use crate::sparse::{Matrix, memory};
+use crate::sparse::{Matrix, memory, vector};
+
+/// The cells of a tally in one parallel task.
+const TASK: usize = 32 * LANES;
 
 impl Form {
     /// The vector at a state.
@@ -35,13 +38,67 @@ impl Form {
             for (job, cells) in self.jobs.iter().zip(&cells) {
                 let cells = cells.get(share).unwrap_or(&job.patch.cells);
                 if !cells.is_empty() {
-                    run(job, cells, (space, state), with_matrix, &mut rows)?;
+                    run(job, cells, (space, state), with_matrix, &mut |local, cells| {
+                        if job.tally.is_none() {
+                            scatter::scatter(local, space, job.patch.kind, cells, &mut rows);
+                        }
+                        scatter::scatter_elsewhere(local, space, job, cells, &mut rows);
+                    })?;
                 }
             }
             Ok(())
         };
         let shares = Rows::share(space, residual, matrix).into_iter().enumerate();
         space.ranks.agree(parallel::map(shares, task).into_iter().collect())
+    }
+
+    /// The magnitudes of what the cells add to a field's rows, summed.
+    pub fn magnitude(&self, space: &Space, state: &State, field: usize) -> Result<f64> {
+        let mut sum = 0.0;
+        for job in self.jobs.iter().filter(|job| job.tally.is_none()) {
+            let width = space.table(field, job.patch.kind).width;
+            run(job, &job.patch.cells, (space, state), false, &mut |local, cells| {
+                let rows = local.first_row[field]
+                    .map_or(&[][..], |first| &local.residual[first..][..width]);
+                sum += rows
+                    .iter()
+                    .flat_map(|row| &row[..cells.len()])
+                    .map(|entry| entry.abs())
+                    .sum::<f64>();
+            })?;
+        }
+        Ok(space.ranks.sum(sum))
+    }
+
+    /// For a form of tallies: adds each to its own of the `sums`.
+    pub fn tally(&self, space: &Space, state: &State, sums: &mut [f64]) -> Result<()> {
+        let pieces = self
+            .jobs
+            .iter()
+            .flat_map(|job| job.patch.cells.chunks(TASK).map(move |cells| (job, cells)));
+        let task = |(job, cells): (&Job, &[u32])| {
+            let mut own = vec![0.0; sums.len()];
+            run(job, cells, (space, state), false, &mut |local, cells| {
+                for (lane, &cell) in cells.iter().enumerate() {
+                    for share in job.shares_of(cell) {
+                        let rows = local.residual[local.rows_of(share)].iter();
+                        own[share.target as usize] +=
+                            share.weight * rows.map(|row| row[lane]).sum::<f64>();
+                    }
+                }
+            })
+            .map(|()| own)
+        };
+        let parts: Result<Vec<_>> = match pieces.clone().map(|piece| piece.1.len()).sum::<usize>() {
+            0..TASK => pieces.map(task).collect(),
+            _ => parallel::map(pieces, task).into_iter().collect(),
+        };
+        space
+            .ranks
+            .agree(parts)?
+            .iter()
+            .for_each(|own| vector::serial_update(sums, own, |a, b| a + b));
+        Ok(())
     }
 }
 
@@ -50,11 +107,12 @@ impl Form {
 fn shares<'a>(job: &'a Job, space: &Space) -> &'a [Vec<u32>] {
     if space.share_count == 1 && space.vertices().is_identity() {
         return &[];
-    } else if let Some(known) = job.shares.get() {
+    } else if let Some(known) = job.by_thread.get() {
         return known;
     }
-    let (mut fields, kind) = (Vec::from_iter(0..space.field_count()), job.patch.kind);
+    let mut fields: Vec<usize> = job.integrals.iter().map(|i| job.target(i.field)).collect();
     fields.dedup_by_key(|field| std::ptr::from_ref(space.numbering(*field)));
+    let kind = job.patch.kind;
     let of_share = |share: usize| {
         let part = |&field: &usize| {
             let (rows, first) = (space.share(field, share), space.range(field).start);
@@ -76,22 +134,23 @@ fn shares<'a>(job: &'a Job, space: &Space) -> &'a [Vec<u32>] {
     };
     // Not within `get_or_init`, which a stolen task could enter again.
     let found = parallel::map(0..space.share_count, of_share);
-    job.shares.get_or_init(|| found)
+    job.by_thread.get_or_init(|| found)
 }
 
+/// Computes the cells in batches, and hands each to `take`.
 fn run(
     job: &Job,
     cells: &[u32],
     (space, state): (&Space, &State),
     with_matrix: bool,
-    rows: &mut [Rows<'_>],
+    take: &mut dyn FnMut(&Local, &[u32]),
 ) -> Result<()> {
     let kernels = || job.stages.iter().map(|stage| &stage.kernels[usize::from(with_matrix)]);
     let mut registers: Vec<Vec<Pack>> =
         kernels().map(|kernel| kernel.program.registers(|which| state.uniform(which))).collect();
     let (kind, orders) = (job.patch.kind, &space.orders[..]);
     let (mut local, mut batch) =
-        (Local::new(job, space, with_matrix), Batch::new(space, state, kind));
+        (Local::new(job, space, with_matrix), Batch::new(space, state, &job.patch));
     let tables = [space.vertices().table(kind), space.table(0, kind)];
     for (index, batch_cells) in cells.chunks(LANES).enumerate() {
         batch.load(batch_cells, &job.stages[0].kernels[0]);
@@ -109,7 +168,7 @@ fn run(
                 }
             }
         }
-        scatter::scatter(&local, space, kind, batch_cells, rows);
+        take(&local, batch_cells);
     }
     Ok(())
 }

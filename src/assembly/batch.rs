@@ -7,6 +7,7 @@ use multiversion::multiversion;
 use super::geometry::Geometry;
 use super::kernel::Kernel;
 use super::nodes::NodeTable;
+use super::patch::Patch;
 use super::rule::{Places, Site};
 use super::space::Space;
 use super::state::State;
@@ -22,10 +23,11 @@ fn slot(order: usize, part: Part) -> usize {
         Part::Value => 0,
         Part::Tail => 1,
         Part::Head => 2,
-        Part::Gradient(axis) => 3 + axis,
-        Part::Hessian(a, b) => 6 + 3 * a + b,
+        Part::Across => 3,
+        Part::Gradient(axis) => 4 + axis,
+        Part::Hessian(a, b) => 7 + 3 * a + b,
     };
-    2 * index + order - 1
+    3 * index + order
 }
 
 /// The values of a nodal input in the cells of a batch.
@@ -42,6 +44,7 @@ pub(super) struct Batch<'a> {
     space: &'a Space,
     state: &'a State,
     kind: CellKind,
+    side: Option<usize>,
     /// A short batch repeats its last cell.
     cells: [u32; LANES],
     pub geometry: Geometry,
@@ -52,11 +55,11 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(space: &'a Space, state: &'a State, kind: CellKind) -> Box<Self> {
+    pub fn new(space: &'a Space, state: &'a State, &Patch { kind, side, .. }: &Patch) -> Box<Self> {
         let geometry = Geometry::new(kind, space.axisymmetric, &space.mesh);
         let functionals = vec![Vec::new(); slot(2, Part::Hessian(2, 2)) + 1];
         let (cells, gathered, weight) = ([0; LANES], Vec::new(), Pack::ZERO);
-        Box::new(Self { space, state, kind, cells, geometry, functionals, gathered, weight })
+        Box::new(Self { space, state, kind, side, cells, geometry, functionals, gathered, weight })
     }
 
     /// Takes up 1 to [`LANES`] cells, for this kernel and any others on the same cells.
@@ -87,10 +90,10 @@ impl<'a> Batch<'a> {
     #[inline(always)]
     fn tabulate(&mut self, site: &Site, order: usize, part: Part) {
         let (geometry, functional) = (&self.geometry, &mut self.functionals[slot(order, part)]);
-        let shapes = &site.shapes[order - 1];
+        let shapes = &site.shapes[order];
         functional.clear();
         match part {
-            Part::Value => {
+            Part::Value | Part::Across => {
                 for (node, shape) in shapes.iter().enumerate().filter(|(_, s)| s.value != 0.0) {
                     functional.push((node, Pack::splat(shape.value)));
                 }
@@ -126,7 +129,8 @@ impl<'a> Batch<'a> {
     /// The place of an input among those gathered.
     #[inline(always)]
     fn gather(&mut self, input: Input) -> usize {
-        let input = input.with_part(Part::Value);
+        let is_across = input.part() == Some(Part::Across);
+        let input = if is_across { input } else { input.with_part(Part::Value) };
         let index =
             self.gathered.iter().position(|known| known.input == input).unwrap_or_else(|| {
                 let (nodes, slope) =
@@ -138,7 +142,13 @@ impl<'a> Batch<'a> {
             let ((values, stride, table), nodes) =
                 (self.source(input), &mut self.gathered[index].nodes);
             for (lane, &cell) in self.cells.iter().enumerate() {
-                for (local, &node) in nodes.iter_mut().zip(table.of(cell)) {
+                let places = match input {
+                    Input::Field(field, _) | Input::Earlier(_, field, _) if is_across => {
+                        self.space.numbering(field).across(cell, self.side)
+                    }
+                    _ => table.of(cell),
+                };
+                for (local, &node) in nodes.iter_mut().zip(places) {
                     local[lane] = values[node as usize * stride];
                 }
             }
@@ -151,11 +161,11 @@ impl<'a> Batch<'a> {
     fn interpolate(&mut self, input: Input, part: Part, site: &Site, result: &mut Pack) {
         let (order, index) = (input.order(&self.space.orders), self.gather(input));
         let (Gathered { nodes, slope, .. }, shapes) =
-            (&mut self.gathered[index], &site.shapes[order - 1]);
+            (&mut self.gathered[index], &site.shapes[order]);
         match part {
             Part::Tail => *result = nodes[site.ends[0]],
             Part::Head => *result = nodes[site.ends[1]],
-            Part::Value => {
+            Part::Value | Part::Across => {
                 let first = shapes.iter().position(|shape| shape.value != 0.0).unwrap_or(0);
                 let mut sum = nodes[first];
                 for node in first + 1..nodes.len() {
@@ -194,7 +204,7 @@ fn load_geometry(batch: &mut Batch<'_>, site: &Site) {
         vertices.points(),
         vertices.table(batch.kind),
         &batch.cells,
-        &site.shapes[0],
+        &site.shapes[1],
     );
 }
 
@@ -212,9 +222,9 @@ fn run_kernel(
     }
     batch.geometry.visit(site);
     batch.weight = match rule.places {
-        Places::Quadrature(_) => batch.geometry.weight(rule, site),
+        Places::Quadrature(_) | Places::Inside(_) => batch.geometry.weight(rule, site),
         Places::Corners => batch.geometry.shares[site.ends[0]],
-        Places::Edges { .. } | Places::Nodes(_) | Places::Point(_) => Pack::splat(1.0),
+        _ => Pack::splat(1.0),
     };
     // On a simplex, the gradient of a first-order function is the same at all sites.
     let (orders, is_flat) = (&batch.space.orders, index > 0 && batch.kind.is_simplex());
@@ -236,6 +246,7 @@ fn run_kernel(
                 continue;
             }
             Input::Coordinate(axis) => geometry.coordinate(site, axis, rule.inward),
+            Input::Inward(axis) => geometry.coordinate(site, axis, true),
             Input::Uniform(uniform) => Pack::splat(batch.state.uniform(uniform)),
             Input::CellData(array, component) => {
                 let (values, stride) = batch.state.array(array, &batch.space.mesh);

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::conditions::Imposed;
 use super::space::Space;
-use super::weak_form::{Imposed, WeakForm};
+use super::weak_form::WeakForm;
 use crate::parallel;
 use crate::sparse::Matrix;
 use crate::sparse::vector::CHUNK;
@@ -18,15 +19,15 @@ pub(crate) struct Constraints {
     pub fixed: Vec<u32>,
     /// Those whose boundary value depends on unknowns, and so is an equation of its own.
     pub(super) tied: Vec<u32>,
-    /// By field: how many have no equation.
+    /// By block: how many have no equation.
     pub(super) idle: Vec<usize>,
 }
 
 impl Constraints {
     pub(super) fn new(space: &Space, weak_form: &WeakForm) -> Self {
-        let (mut is_fixed, mut idle) = (vec![false; space.size()], vec![0; space.field_count()]);
+        let (mut is_fixed, mut idle) = (vec![false; space.size()], vec![0; space.block_count()]);
         for (field, support) in weak_form.supports.iter().enumerate() {
-            if support.len() < weak_form.cells.len() {
+            if support.len() < weak_form.cells.len() || space.is_used(field).is_some() {
                 is_fixed[space.range(field)].fill(true);
                 let cells = support.iter().flat_map(|&patch| weak_form.cells[patch].cells.iter());
                 let active = cells.flat_map(|&cell| space.unknowns(field, cell as usize));

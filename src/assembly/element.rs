@@ -1,6 +1,8 @@
-//! Lagrange elements of first and second order on every kind of cell.
+//! Lagrange elements of first and second order on every kind of cell. Order 0 is a scalar's.
 
-use crate::mesh::{CellKind, Point};
+use std::sync::LazyLock;
+
+use crate::mesh::{CellKind, Facet, Mesh, Point};
 
 /// Each node as the two corners that it lies midway between, in VTK's order: corners, edges,
 /// then for boxes faces and the centre.
@@ -17,6 +19,47 @@ pub(super) fn node_pairs(kind: CellKind, order: usize) -> Vec<[usize; 2]> {
         }
     }
     pairs
+}
+
+/// The nodes of first or second order on a side, each with its pair of corners.
+pub(super) fn side_nodes(
+    kind: CellKind,
+    order: usize,
+    side: usize,
+) -> &'static [(usize, [usize; 2])] {
+    type BySide = Vec<Vec<(usize, [usize; 2])>>;
+    static TABLES: LazyLock<[[BySide; 2]; 6]> = LazyLock::new(|| {
+        let of_side = |kind, order, corners: &[usize]| {
+            let nodes = node_pairs(kind, order).into_iter().enumerate();
+            nodes.filter(|(_, pair)| pair.iter().all(|end| corners.contains(end))).collect()
+        };
+        CellKind::ALL.map(|kind| {
+            [1, 2].map(|order| kind.sides().iter().map(|side| of_side(kind, order, side)).collect())
+        })
+    });
+    &TABLES[kind as usize][order - 1][side]
+}
+
+/// Each node on a facet, with the one that faces it in the cell of the `other` side.
+pub(super) fn facing_nodes(
+    mesh: &Mesh,
+    order: usize,
+    [facet, other]: [Facet; 2],
+) -> Vec<[usize; 2]> {
+    let (kind, (other_kind, corners)) =
+        (mesh.cell(facet.cell as usize).0, mesh.cell(other.cell as usize));
+    let mut facing = [0; 8];
+    for (&own, vertex) in
+        kind.sides()[usize::from(facet.side)].iter().zip(&*mesh.corners_across(facet))
+    {
+        facing[own] = corners.iter().take_while(|&corner| corner != vertex).count();
+    }
+    let with_facing = |&(node, pair): &(usize, [usize; 2])| {
+        let place = midpoint(other_kind, pair.map(|end| facing[end]));
+        let mut theirs = side_nodes(other_kind, order, other.side.into()).iter();
+        theirs.find(|other| midpoint(other_kind, other.1) == place).map(|other| [node, other.0])
+    };
+    side_nodes(kind, order, facet.side.into()).iter().filter_map(with_facing).collect()
 }
 
 pub(super) fn midpoint(kind: CellKind, pair: [usize; 2]) -> Point {
@@ -76,5 +119,9 @@ pub(super) fn shapes(kind: CellKind, order: usize, point: Point) -> Vec<ShapeFun
         }
         shape
     };
-    node_pairs(kind, order).into_iter().map(of_node).collect()
+    node_pairs(kind, order)
+        .into_iter()
+        .take(if order == 0 { 1 } else { usize::MAX })
+        .map(of_node)
+        .collect()
 }

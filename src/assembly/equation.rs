@@ -17,7 +17,8 @@ pub(crate) enum Regime {
 impl Regime {
     /// Whether a field's equation holds.
     pub fn solves(self, field: usize, equations: &Equations) -> bool {
-        self != Self::Instant || equations.follows(field)
+        let coupling = &equations.coupling;
+        !coupling.is_passive[field] && (self != Self::Instant || coupling.follows[field])
     }
 }
 

@@ -5,14 +5,13 @@
 //! for the transport a, and a term for the reaction; on a side it is the larger of both cells'.
 //! That keeps the estimate in step with the error across jumps in D and under strong convection.
 
+use super::conditions::Imposed;
 use super::equation::Equation;
 use super::finite_element;
-use super::fluxes::normal_flux;
 use super::patch::Patch;
 use super::problem::Problem;
 use super::rule::Places;
 use super::state::State;
-use super::weak_form::Imposed;
 use crate::error::Result;
 use crate::expr::{Binary, Graph, Id, Input, Part, Unary};
 use crate::mesh::Facet;
@@ -114,7 +113,7 @@ fn add_value_errors(
     cells: &mut [Cell],
     graph: &mut Graph,
 ) -> Result<()> {
-    for condition in problem.weak_form.conditions_of(field) {
+    for condition in problem.weak_form.conditions_of(field).filter(|c| c.patch.side.is_some()) {
         let Imposed::Value { formula: value, .. } = condition.law else { continue };
         let (patch, own) = (&condition.patch, graph.input(Input::Field(field, Part::Value)));
         let miss = graph.subtract(value, own);
@@ -167,29 +166,29 @@ fn indicators(problem: &Problem, field: usize, state: &State) -> Result<Vec<Cell
         Ok(())
     };
     for patch in &problem.weak_form.cells {
-        let flux = normal_flux(problem.equation(field, patch).terms, &mut graph);
+        let flux = problem.equation(field, patch).terms.normal_flux(&mut graph);
         (0..sides).try_for_each(|side| {
             add(&Patch { side: Some(side), ..patch.clone() }, flux, true, &graph)
         })?;
     }
-    for condition in problem.weak_form.conditions_of(field) {
+    for condition in problem.weak_form.conditions_of(field).filter(|c| c.patch.side.is_some()) {
         let inflow = match &condition.law {
-            Imposed::Inflow(inflow) => inflow.tests[0].1,
+            Imposed::Inflow { integral, .. } => integral.tests[0].1,
             Imposed::Value { .. } => graph.constant(f64::NAN),
         };
         add(&condition.patch, inflow, false, &graph)?;
     }
 
-    let neighbours = mesh.neighbours();
+    mesh.neighbours();
     let on_side = |facet: Facet| {
-        let across = neighbours.across(facet);
+        let across = space.continuation(field, facet);
         let jump = |site: usize| {
             let facing = |other: Facet| match sites {
                 1 => 0,
                 _ => mesh
                     .corners(other)
                     .iter()
-                    .position(|&v| v == mesh.corners(facet)[site])
+                    .position(|&v| v == mesh.corners_across(facet)[site])
                     .unwrap_or(0),
             };
             let [own, weight] = defects[first(facet) + site];

@@ -47,7 +47,7 @@ pub(super) fn places(
     let orders = equation.orders;
     let of_input = |input: Input| match input.part() {
         None => usize::from(matches!(input, Input::Coordinate(_))),
-        Some(Part::Gradient(_)) => input.order(orders) - 1,
+        Some(Part::Gradient(_)) => input.order(orders).saturating_sub(1),
         Some(Part::Hessian(..)) => 0,
         Some(_) => input.order(orders),
     };

@@ -5,15 +5,15 @@ use super::finite_volume::{edge_fluxes, edges, remaining_flux};
 use super::problem::Problem;
 use super::state::State;
 use crate::error::Result;
-use crate::expr::{Graph, Id, Input, Part};
-use crate::physics::{Term, Terms};
+use crate::expr::{Id, Input, Part};
+use crate::physics::Term;
 use crate::sparse::memory;
 
 /// The mean of a field's flux over each cell, three components a cell. That of finite volumes
 /// is Σ (flux along an edge)·(edge), since drift and diffusion may cancel to many digits.
 pub(crate) fn cell_fluxes(problem: &Problem, field: usize, state: &State) -> Result<Vec<f64>> {
     let (space, mut graph) = (&problem.space, problem.equations.graph.clone());
-    let (scheme, dimension) = (problem.equations.fields[field].scheme, graph.dimension);
+    let (scheme, dimension) = (problem.equations.unknowns[field].scheme, graph.dimension);
     let mut means = memory::zeroed(3 * space.mesh.cell_count());
     for patch in &problem.weak_form.cells {
         let equation = problem.equation(field, patch);
@@ -49,10 +49,4 @@ pub(crate) fn cell_fluxes(problem: &Problem, field: usize, state: &State) -> Res
         }
     }
     Ok(means)
-}
-
-/// The flux out of a cell through a side.
-pub(super) fn normal_flux(terms: &Terms, graph: &mut Graph) -> Id {
-    let (flux, normal) = (terms.total_flux(graph), graph.vector(Input::Normal));
-    graph.dot(&flux, &normal)
 }

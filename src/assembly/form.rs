@@ -1,7 +1,7 @@
 //! Sums of integrals, compiled together with their exact derivatives by the unknowns.
 
 use std::collections::BTreeMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::kernel::Kernel;
 use super::patch::Patch;
@@ -29,7 +29,7 @@ pub(super) struct Stage {
     /// For the residual alone, and with the Jacobian. The formulas are the tests, then the slopes.
     pub kernels: [Kernel; 2],
     pub tests: Vec<(Operand, Id)>,
-    /// Sorted.
+    /// Sorted by test, and then by block of the matrix.
     pub slopes: Vec<Slope>,
 }
 
@@ -46,7 +46,9 @@ impl Stage {
             }
         }
         slopes.retain(|slope| slope.2 != Id::ZERO);
-        slopes.sort();
+        slopes.sort_by_key(|&(test, trial, formula)| {
+            (test, trial.0, trial.1 == Part::Across, trial.1, formula)
+        });
         let formulas: Vec<Id> =
             tests.iter().map(|t| t.1).chain(slopes.iter().map(|s| s.2)).collect();
         let mut kernels = [tests.len(), formulas.len()].map(|count| {
@@ -64,13 +66,40 @@ impl Stage {
     }
 }
 
+/// A weight for what a cell adds to one row of a field, or to all of them.
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub cell: u32,
+    pub node: Option<u8>,
+    /// The number of the sum.
+    pub target: u32,
+    pub weight: f64,
+}
+
 /// Everything that is integrated over one patch.
 pub(super) struct Job {
     pub patch: Patch,
-    integrals: Vec<Integral>,
+    pub integrals: Vec<Integral>,
     pub stages: Vec<Stage>,
+    /// With these, sorted by cell, its one field's rows are weighted and summed. In a problem the
+    /// sum is the row of the scalar that the shares aim at.
+    pub tally: Option<Arc<Vec<Share>>>,
     /// The cells that touch each thread's rows, once the assembler has looked.
-    pub shares: OnceLock<Vec<Vec<u32>>>,
+    pub by_thread: OnceLock<Vec<Vec<u32>>>,
+}
+
+impl Job {
+    /// The block that gets what is tested with a field.
+    pub fn target(&self, field: usize) -> usize {
+        self.tally.as_ref().map_or(field, |shares| shares[0].target as usize)
+    }
+
+    /// The shares of a cell.
+    pub fn shares_of(&self, cell: u32) -> impl Iterator<Item = &Share> {
+        let shares = self.tally.as_deref().map_or(&[][..], Vec::as_slice);
+        let first = shares.partition_point(|share| share.cell < cell);
+        shares[first..].iter().take_while(move |share| share.cell == cell)
+    }
 }
 
 /// A vector with one entry for each unknown, as a sum of integrals.
@@ -86,6 +115,32 @@ impl Form {
         orders: &[usize],
         graph: &mut Graph,
         patch: &Patch,
+        integrals: Vec<Integral>,
+    ) {
+        self.add_job(orders, graph, (patch, None), integrals);
+    }
+
+    /// Adds a weighted sum of one field's integrals, over the cells like a patch's that have shares.
+    pub fn add_tally(
+        &mut self,
+        orders: &[usize],
+        graph: &mut Graph,
+        (like, mut shares): (&Patch, Vec<Share>),
+        integrals: Vec<Integral>,
+    ) {
+        shares.sort_by_key(|share| share.cell);
+        let patch =
+            like.with_cells(shares.chunk_by(|a, b| a.cell == b.cell).map(|own| own[0].cell));
+        if !shares.is_empty() {
+            self.add_job(orders, graph, (&patch, Some(Arc::new(shares))), integrals);
+        }
+    }
+
+    fn add_job(
+        &mut self,
+        orders: &[usize],
+        graph: &mut Graph,
+        (patch, tally): (&Patch, Option<Arc<Vec<Share>>>),
         mut integrals: Vec<Integral>,
     ) {
         integrals.iter_mut().for_each(|integral| integral.tests.retain(|test| test.1 != Id::ZERO));
@@ -95,8 +150,8 @@ impl Form {
         let stages: Vec<Stage> =
             by_places.values().map(|group| Stage::new(orders, graph, patch, group)).collect();
         if !stages.is_empty() {
-            let (patch, shares) = (patch.clone(), OnceLock::new());
-            self.jobs.push(Job { patch, integrals, stages, shares });
+            let (patch, by_thread) = (patch.clone(), OnceLock::new());
+            self.jobs.push(Job { patch, integrals, stages, tally, by_thread });
         }
     }
 
@@ -115,7 +170,7 @@ impl Form {
                 tests.iter_mut().for_each(|test| test.1 = replace(graph, test.1));
                 checks.retain(|check| is_checked(graph, check));
             }
-            form.add(orders, graph, &job.patch, integrals);
+            form.add_job(orders, graph, (&job.patch, job.tally.clone()), integrals);
         }
         form
     }

@@ -99,7 +99,7 @@ impl Geometry {
     #[inline(always)]
     pub fn visit(&mut self, site: &Site) {
         if !self.is_affine() {
-            self.invert(&site.shapes[0]);
+            self.invert(&site.shapes[1]);
         }
     }
 
@@ -166,7 +166,7 @@ impl Geometry {
     /// Exact at a corner, and on a side that is normal to the axis.
     #[inline(always)]
     pub fn coordinate(&self, site: &Site, axis: usize, inward: bool) -> Pack {
-        let shapes = &site.shapes[0];
+        let shapes = &site.shapes[1];
         let nearest =
             (0..shapes.len()).max_by(|&i, &j| shapes[i].value.total_cmp(&shapes[j].value));
         let origin = &self.corners[nearest.unwrap_or(0)][axis];
@@ -209,7 +209,7 @@ impl Geometry {
         let mut hessians: Vec<Pack> = shapes.iter().map(transformed).collect();
         for axis in 0..if self.is_affine() { 0 } else { self.dimension } {
             let mut curvature = ZERO;
-            for (shape, corner) in site.shapes[0].iter().zip(&self.corners) {
+            for (shape, corner) in site.shapes[1].iter().zip(&self.corners) {
                 let back = Pack::from_fn(|lane| self.corners[0][axis][lane] - corner[axis][lane]);
                 curvature.add_product(&transformed(shape), &back);
             }
@@ -288,7 +288,7 @@ impl Geometry {
             self.visit(site);
             let weight = self.weight(rule, site);
             volume.add_scaled(1.0, &weight);
-            for (share, shape) in self.shares.iter_mut().zip(&site.shapes[0]) {
+            for (share, shape) in self.shares.iter_mut().zip(&site.shapes[1]) {
                 share.add_scaled(shape.value, &weight);
             }
             if distorted {
@@ -317,7 +317,7 @@ impl Geometry {
     #[inline(always)]
     fn gradients(&self, site: &Site) -> Vec<[Pack; 3]> {
         let of = |shape: &ShapeFunction| [0, 1, 2].map(|axis| self.gradient(&shape.gradient, axis));
-        site.shapes[0].iter().map(of).collect()
+        site.shapes[1].iter().map(of).collect()
     }
 
     #[inline(always)]

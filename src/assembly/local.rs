@@ -1,9 +1,12 @@
 //! The residuals and matrices of the cells of one batch.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
+
 use multiversion::multiversion;
 
 use super::batch::Batch;
-use super::form::{Job, Stage};
+use super::form::{Job, Share, Slope, Stage};
 use super::rule::Site;
 use super::space::Space;
 use crate::expr::{Pack, Part};
@@ -11,6 +14,8 @@ use crate::expr::{Pack, Part};
 /// The entries that couple one test field with one trial field, by rows.
 pub(super) struct Block {
     pub trial: usize,
+    /// Whether its columns are those beyond the side.
+    pub is_across: bool,
     pub start: usize,
     pub width: usize,
 }
@@ -29,22 +34,28 @@ impl Local {
     pub fn new(job: &Job, space: &Space, with_matrix: bool) -> Self {
         let (first_row, blocks, residual, entries, row) = Default::default();
         let mut local = Self { first_row, blocks, residual, entries, row };
-        let counts = || (0..space.field_count()).map(|f| (f, space.table(f, job.patch.kind).width));
-        for (field, height) in counts() {
-            let is_tested = job.stages.iter().flat_map(|s| &s.tests).any(|test| test.0.0 == field);
-            local.first_row.push(is_tested.then_some(local.residual.len()));
-            local.residual.resize(local.residual.len() + height, Pack::ZERO);
-            let mut blocks = Vec::new();
-            for (trial, width) in counts().filter(|_| with_matrix) {
-                let mut slopes = job.stages.iter().flat_map(|stage| &stage.slopes);
-                if slopes.any(|slope| (slope.0.0, slope.1.0) == (field, trial)) {
-                    blocks.push(Block { trial, start: local.entries.len(), width });
-                    local.entries.resize(local.entries.len() + height * width, Pack::ZERO);
-                }
+        let width = |field: usize| space.table(field, job.patch.kind).width;
+        let slopes = job.stages.iter().flat_map(|stage| &stage.slopes).filter(|_| with_matrix);
+        let pairs: BTreeSet<_> = slopes.map(|s| (s.0.0, s.1.0, s.1.1 == Part::Across)).collect();
+        local.first_row.resize(space.block_count(), None);
+        local.blocks.resize_with(space.block_count(), Vec::new);
+        for field in job.integrals.iter().map(|integral| integral.field) {
+            if local.first_row[field].is_none() {
+                local.first_row[field] = Some(local.residual.len());
+                local.residual.resize(local.residual.len() + width(field), Pack::ZERO);
             }
-            local.blocks.push(blocks);
+        }
+        for (field, trial, is_across) in pairs {
+            let (start, width, height) = (local.entries.len(), width(trial), width(field));
+            local.blocks[field].push(Block { trial, is_across, start, width });
+            local.entries.resize(start + height * width, Pack::ZERO);
         }
         local
+    }
+
+    /// The rows of a tally's one field that a share is about.
+    pub fn rows_of(&self, share: &Share) -> Range<usize> {
+        share.node.map_or(0..self.residual.len(), |node| node.into()..usize::from(node) + 1)
     }
 
     pub fn clear(&mut self) {
@@ -65,7 +76,7 @@ pub(super) fn add_tests(
 ) {
     for tests in stage.tests.chunk_by(|a, b| a.0.0 == b.0.0) {
         let (field, mut flux, mut has_flux) = (tests[0].0.0, [Pack::ZERO; 3], false);
-        let shapes = &site.shapes[orders[field] - 1];
+        let shapes = &site.shapes[orders[field]];
         let rows = &mut local.residual[local.first_row[field].unwrap_or(0)..][..shapes.len()];
         for (test, &register) in tests.iter().zip(outputs.split_off(..tests.len()).unwrap_or(&[])) {
             let value = batch.weight.times(&registers[register]);
@@ -81,7 +92,7 @@ pub(super) fn add_tests(
                         rows[node].add_scaled(shapes[node].value, &value);
                     }
                 }
-                Part::Hessian(..) => unreachable!("no scheme tests with a second derivative"),
+                Part::Hessian(..) | Part::Across => unreachable!("no scheme tests with these"),
             }
         }
         for node in 0..if has_flux { shapes.len() } else { 0 } {
@@ -103,9 +114,11 @@ pub(super) fn add_slopes(
     registers: &[Pack],
     mut outputs: &[usize],
 ) {
-    for group in stage.slopes.chunk_by(|a, b| (a.0, a.1.0) == (b.0, b.1.0)) {
+    let columns = |slope: &Slope| (slope.1.0, slope.1.1 == Part::Across);
+    for group in stage.slopes.chunk_by(|a, b| (a.0, columns(a)) == (b.0, columns(b))) {
         let ((field, part), (trial, _), _) = group[0];
-        let Some(block) = local.blocks[field].iter().find(|block| block.trial == trial) else {
+        let mut blocks = local.blocks[field].iter();
+        let Some(block) = blocks.find(|b| (b.trial, b.is_across) == columns(&group[0])) else {
             return;
         };
         local.row.clear();

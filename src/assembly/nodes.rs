@@ -1,21 +1,27 @@
-//! The nodes of one order on a mesh: the vertices and then, for second order, the midpoints.
+//! The nodes of one order on a mesh: the vertices, then for second order the midpoints, and then
+//! any copies for the further sides of a cut. Order 0 has one node, which all cells share.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::element::{midpoint, node_pairs};
-use crate::mesh::{CellKind, Mesh, Point};
+use rustc_hash::FxHashSet;
+
+use super::element::{midpoint, node_pairs, side_nodes};
+use crate::mesh::{CellKind, Facet, Mesh, Point};
 use crate::parallel;
 use crate::sparse::memory::prefetch;
 use crate::sparse::vector::CHUNK;
 
+#[derive(Clone)]
 pub(crate) struct Nodes {
     pub mesh: Arc<Mesh>,
     pub order: usize,
     /// The vertices that each further node lies midway between, ascending. The first is the
     /// lowest vertex of the node's edge, face or cell, and is said to own it.
     pub midpoints: Vec<[u32; 2]>,
-    /// For second order: the nodes of all cells, end to end, and their positions.
+    /// The node that each copy stands on.
+    pub originals: Vec<u32>,
+    /// Unless they are the mesh's own: the nodes of all cells, end to end, and their positions.
     pub cell_nodes: Vec<u32>,
     points: Vec<Point>,
     simplex_count: usize,
@@ -26,18 +32,20 @@ pub(crate) struct Nodes {
 pub(super) struct NodeTable<'a> {
     nodes: &'a [u32],
     first: usize,
+    /// The distance between two cells' nodes.
+    stride: usize,
     pub width: usize,
 }
 
 impl<'a> NodeTable<'a> {
     #[inline(always)]
     pub fn of(self, cell: u32) -> &'a [u32] {
-        &self.nodes[(cell as usize - self.first) * self.width..][..self.width]
+        &self.nodes[(cell as usize - self.first) * self.stride..][..self.width]
     }
 
     #[inline(always)]
     pub fn prefetch(self, cell: u32) {
-        prefetch(self.nodes, (cell as usize - self.first) * self.width);
+        prefetch(self.nodes, (cell as usize - self.first) * self.stride);
     }
 }
 
@@ -48,17 +56,83 @@ impl Nodes {
         let simplices = mesh.blocks().filter(|(kind, _)| kind.is_simplex());
         let simplex_count =
             simplices.map(|(kind, corners)| corners.len() / kind.corner_count()).sum();
-        let (midpoints, cell_nodes) =
-            if order == 2 { number_midpoints(&mesh) } else { Default::default() };
-        let nodes = Self { mesh, order, midpoints, cell_nodes, points: Vec::new(), simplex_count };
-        if order == 1 {
-            return nodes;
+        let (midpoints, cell_nodes, points, originals) = Default::default();
+        let mut nodes =
+            Self { mesh, order, midpoints, originals, cell_nodes, points, simplex_count };
+        if order == 0 {
+            (nodes.cell_nodes, nodes.points) = (vec![0], vec![[0.0; 3]]);
+        } else if order == 2 {
+            (nodes.midpoints, nodes.cell_nodes) = number_midpoints(&nodes.mesh);
+            nodes.points =
+                nodes.raise(nodes.mesh.points().as_flattened(), 3).as_chunks().0.to_vec();
         }
-        let points = nodes.raise(nodes.mesh.points().as_flattened(), 3).as_chunks().0.to_vec();
-        Self { points, ..nodes }
+        nodes
     }
 
-    /// Values at the vertices, interpolated to these nodes.
+    /// These nodes, with a copy for each further group of cells that `cuts` part around one. The
+    /// cuts are listed from both sides.
+    pub(super) fn cut(self: &Arc<Self>, cuts: &[Facet]) -> Arc<Self> {
+        let on_cut = |&facet: &Facet| self.on_side(facet).map(|(_, node)| node);
+        let mut nodes: Vec<u32> = cuts.iter().flat_map(on_cut).collect();
+        nodes.sort_unstable();
+        nodes.dedup();
+        if nodes.is_empty() {
+            return self.clone();
+        }
+        let (cuts, _) = (cuts.iter().copied().collect(), self.mesh.neighbours());
+        let groups = parallel::flat_map(nodes.len(), 256, |part| {
+            nodes[part].iter().flat_map(|&node| self.further_groups(node, &cuts)).collect()
+        });
+        let cell_nodes =
+            (0..self.mesh.cell_count()).flat_map(|cell| self.of(cell)).copied().collect();
+        let mut cut = Self { cell_nodes, points: self.points().to_vec(), ..Self::clone(self) };
+        for (node, cells) in groups {
+            for cell in cells {
+                let local = self.of(cell).iter().take_while(|&&other| other != node).count();
+                let (kind, list) = (self.mesh.cell(cell).0, &cut.cell_nodes);
+                let table = self.table_in(list, kind);
+                let start = list.len() - table.nodes.len() + (cell - table.first) * table.stride;
+                cut.cell_nodes[start + local] = cut.points.len() as u32;
+            }
+            cut.points.push(self.points()[node as usize]);
+            cut.originals.push(node);
+        }
+        if cut.originals.is_empty() { self.clone() } else { Arc::new(cut) }
+    }
+
+    /// The groups of cells around a node that hang together without crossing a cut, but the first.
+    fn further_groups(&self, node: u32, cuts: &FxHashSet<Facet>) -> Vec<(u32, Vec<usize>)> {
+        let (mut open, mut groups) = (Vec::from_iter(self.cells_at(node as usize)), Vec::new());
+        while !open.is_empty() {
+            let (mut group, mut visited) = (vec![open.remove(0)], 0);
+            while let Some(&cell) = group.get(visited) {
+                let sides = self.mesh.sides_of(cell).filter(|side| !cuts.contains(side));
+                for other in sides.filter_map(|side| self.mesh.neighbours().across(side)) {
+                    group.extend(open.extract_if(.., |cell| *cell == other.cell as usize));
+                }
+                visited += 1;
+            }
+            groups.push((node, group));
+        }
+        groups.split_off(1)
+    }
+
+    /// The nodes on a facet, each with its place in the cell.
+    pub(super) fn on_side(
+        &self,
+        Facet { cell, side }: Facet,
+    ) -> impl Iterator<Item = (usize, u32)> {
+        let (kind, nodes) = (self.mesh.cell(cell as usize).0, self.of(cell as usize));
+        side_nodes(kind, self.order, side.into()).iter().map(|&(local, _)| (local, nodes[local]))
+    }
+
+    /// The node that a copy stands on, or else the node itself.
+    pub fn original(&self, node: usize) -> usize {
+        let copy = (node + self.originals.len()).checked_sub(self.points().len());
+        copy.map_or(node, |copy| self.originals[copy] as usize)
+    }
+
+    /// Values at the vertices, interpolated to these nodes, which have no copies.
     pub fn raise(&self, values: &[f64], components: usize) -> Vec<f64> {
         let mut raised = values.to_vec();
         raised.resize(values.len() + self.midpoints.len() * components, 0.0);
@@ -80,14 +154,14 @@ impl Nodes {
     }
 
     pub fn points(&self) -> &[Point] {
-        if self.order == 1 { self.mesh.points() } else { &self.points }
+        if self.points.is_empty() { self.mesh.points() } else { &self.points }
     }
 
     /// The nodes of the cells of one kind.
     #[inline]
     pub(super) fn table(&self, kind: CellKind) -> NodeTable<'_> {
         let table = self.table_in(&self.cell_nodes, kind);
-        if self.order == 2 {
+        if !self.cell_nodes.is_empty() {
             return table;
         }
         let block = self.mesh.blocks().find(|block| block.0 == kind);
@@ -98,28 +172,32 @@ impl Nodes {
     #[inline]
     pub(super) fn table_in<'a>(&self, list: &'a [u32], kind: CellKind) -> NodeTable<'a> {
         let first = if kind.is_simplex() { 0 } else { self.simplex_count };
-        let width = |kind: CellKind| match self.order {
+        let stride = |kind: CellKind| match self.order {
+            0 => 0,
             1 => kind.corner_count(),
             _ => QUADRATIC_NODES[kind as usize],
         };
-        let start = first * width(CellKind::simplex(kind.dimension()));
-        NodeTable { nodes: list.get(start..).unwrap_or(&[]), first, width: width(kind) }
+        let start = first * stride(CellKind::simplex(kind.dimension()));
+        let (nodes, stride) = (list.get(start..).unwrap_or(&[]), stride(kind));
+        NodeTable { nodes, first, stride, width: stride.max(1) }
     }
 
     /// The nodes of a cell.
     #[inline]
     pub fn of(&self, cell: usize) -> &[u32] {
         let (kind, corners) = self.mesh.cell(cell);
-        if self.order == 1 { corners } else { self.table(kind).of(cell as u32) }
+        if self.cell_nodes.is_empty() { corners } else { self.table(kind).of(cell as u32) }
     }
 
     /// The cells that have a node.
     #[inline]
     pub(super) fn cells_at(&self, node: usize) -> impl Iterator<Item = usize> {
-        let further = node.checked_sub(self.mesh.points().len());
-        let owner = further.map_or(node, |k| self.midpoints[k][0] as usize);
+        let original = self.original(node);
+        let further = original.checked_sub(self.mesh.points().len());
+        let owner = further.map_or(original, |k| self.midpoints[k][0] as usize);
         let around = self.mesh.cells_around().of(owner).iter().map(|&cell| cell as usize);
-        around.filter(move |&cell| owner == node || self.of(cell).contains(&(node as u32)))
+        let is_in_all = owner == node && self.originals.is_empty();
+        around.filter(move |&cell| is_in_all || self.of(cell).contains(&(node as u32)))
     }
 
     /// The further nodes that a vertex owns.

@@ -36,8 +36,7 @@ struct Anchor {
 impl Operators {
     /// Whether a problem has such matrices.
     pub fn suit(problem: &Problem) -> bool {
-        let (graph, balance) = (&problem.equations.graph, &problem.weak_form.balance);
-        let slopes = balance.slope_formulas();
+        let (graph, slopes) = (&problem.equations.graph, problem.weak_form.slope_formulas());
         problem.jacobian_dependence.is_some()
             && graph.reads(&slopes, Input::is_weight)
             && !graph.reads(&slopes, Input::is_time)
@@ -94,7 +93,7 @@ impl Operators {
             let mut distance = state.values.clone();
             vector::add_scaled(&mut distance, -1.0, &anchor.values);
             let is_near = |f| space.largest(f, &distance) <= REACH * space.spread(f, &state.values);
-            if (0..space.field_count()).all(is_near) {
+            if (0..space.block_count()).all(is_near) {
                 vector::add_scaled(&mut residual, 1.0, &anchor.residual);
                 self.add_products(&distance, state, &mut residual);
                 return Ok(residual);

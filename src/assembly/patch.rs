@@ -3,10 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use crate::mesh::{CellKind, Facet, Mesh};
-use crate::physics::{Equations, Law};
+use crate::physics::Equations;
 
 /// Cells of one kind and material, or the same side of each of them.
 #[derive(Clone)]
@@ -14,6 +12,8 @@ pub(super) struct Patch {
     pub material: usize,
     pub kind: CellKind,
     pub side: Option<usize>,
+    /// The material on the other side, if there is any.
+    pub beyond: Option<usize>,
     pub cells: Arc<Vec<u32>>,
 }
 
@@ -27,43 +27,26 @@ impl Patch {
         let patches = lists.into_iter().enumerate().flat_map(|(material, lists)| {
             lists.into_iter().filter(|cells| !cells.is_empty()).map(move |cells| {
                 let kind = mesh.cell(cells[0] as usize).0;
-                Self { material, kind, side: None, cells: Arc::new(cells) }
+                Self { material, kind, side: None, beyond: None, cells: Arc::new(cells) }
             })
         });
         patches.collect()
     }
 
     pub fn of_cell(cell: usize, mesh: &Mesh, equations: &Equations) -> Self {
-        let material = equations.material_of_zone[mesh.zone(cell)];
-        Self { material, kind: mesh.cell(cell).0, side: None, cells: Arc::new(vec![cell as u32]) }
+        let (material, kind) = (equations.material_of(cell as u32, mesh), mesh.cell(cell).0);
+        Self { material, kind, side: None, beyond: None, cells: Arc::new(vec![cell as u32]) }
     }
 
-    /// For each condition of a field, the facets on which no later one overrides it. A flux through
-    /// a boundary that is partly buried, as that of overlapping shapes is, skips the buried part.
-    pub fn of_conditions(field: usize, mesh: &Mesh, equations: &Equations) -> Vec<Vec<Self>> {
-        let laws = equations.materials[0].terms[field].sides.iter().map(|side| side.law);
-        let lists = equations.fields[field].boundaries.iter().zip(laws).map(|((_, index), law)| {
-            let mut facets =
-                index.map_or_else(|| mesh.exterior(), |b| &mesh.boundaries()[b].facets).to_vec();
-            if matches!(law, Law::Flux { .. })
-                && facets.iter().any(|&facet| mesh.is_exterior(facet))
-            {
-                facets.retain(|&facet| mesh.is_exterior(facet));
-            }
-            facets
-        });
-        let (lists, mut holder) = (lists.collect::<Vec<_>>(), FxHashMap::default());
-        for (condition, facets) in lists.iter().enumerate() {
-            holder.extend(facets.iter().map(|&facet| (facet, condition)));
-        }
-        let patches = lists.into_iter().enumerate().map(|(condition, facets)| {
-            Self::of_facets(
-                facets.into_iter().filter(|facet| holder[facet] == condition),
-                mesh,
-                equations,
-            )
-        });
-        patches.collect()
+    /// The same of other cells.
+    pub fn with_cells(&self, cells: impl IntoIterator<Item = u32>) -> Self {
+        Self { cells: Arc::new(cells.into_iter().collect()), ..self.clone() }
+    }
+
+    /// Those of its cells that are to be kept, if there are any.
+    pub fn filtered(&self, is_kept: impl Fn(usize) -> bool) -> Option<Self> {
+        let kept = self.cells.iter().copied().filter(|&cell| is_kept(cell as usize));
+        Some(self.with_cells(kept)).filter(|patch| !patch.cells.is_empty())
     }
 
     pub fn of_facets(
@@ -72,14 +55,19 @@ impl Patch {
         equations: &Equations,
     ) -> Vec<Self> {
         let mut lists: BTreeMap<_, Vec<u32>> = BTreeMap::new();
-        for Facet { cell, side } in facets {
-            let material = equations.material_of_zone[mesh.zone(cell as usize)];
-            lists.entry((material, mesh.cell(cell as usize).0, side)).or_default().push(cell);
+        for facet @ Facet { cell, side } in facets {
+            let material = equations.material_of(cell, mesh);
+            let beyond = mesh.across(facet).map(|other| equations.material_of(other.cell, mesh));
+            lists
+                .entry((material, mesh.cell(cell as usize).0, side, beyond))
+                .or_default()
+                .push(cell);
         }
-        let patch = |((material, kind, side), cells)| Self {
+        let patch = |((material, kind, side, beyond), cells)| Self {
             material,
             kind,
             side: Some(usize::from(side)),
+            beyond,
             cells: Arc::new(cells),
         };
         lists.into_iter().map(patch).collect()

@@ -20,20 +20,26 @@ pub(super) enum Reach {
     Node,
     Edges,
     Cells,
+    /// And the nodes beyond a cut.
+    Across,
 }
 
 /// The reach by test field and trial field.
 pub(super) fn reaches(orders: &[usize], forms: &[&Form]) -> Vec<Vec<Reach>> {
     let mut reaches = vec![vec![Reach::Nothing; orders.len()]; orders.len()];
-    for stage in forms.iter().flat_map(|form| form.stages()) {
-        for &((test, _), (trial, part), _) in &stage.slopes {
-            let reach = match (stage.places(), part, orders[trial]) {
-                (_, Part::Gradient(_) | Part::Hessian(..), _) => Reach::Cells,
-                (Places::Corners, ..) => Reach::Node,
-                (Places::Edges { diagonals: false }, _, 1) => Reach::Edges,
-                _ => Reach::Cells,
-            };
-            reaches[test][trial] = reaches[test][trial].max(reach);
+    for job in forms.iter().flat_map(|form| &form.jobs) {
+        for stage in &job.stages {
+            for &((test, _), (trial, part), _) in &stage.slopes {
+                let test = job.target(test);
+                let reach = match (stage.places(), part, orders[trial]) {
+                    (_, Part::Across, _) => Reach::Across,
+                    (_, Part::Gradient(_) | Part::Hessian(..), _) | (.., 0) => Reach::Cells,
+                    (Places::Corners, ..) => Reach::Node,
+                    (Places::Edges { diagonals: false }, _, 1) => Reach::Edges,
+                    _ => Reach::Cells,
+                };
+                reaches[test][trial] = reaches[test][trial].max(reach);
+            }
         }
     }
     reaches
@@ -52,10 +58,15 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
         let mut row = Vec::new();
         for trial in (0..reaches.len()).filter(|&trial| reach(test, trial) != Reach::Nothing) {
             let numberings = [test, trial].map(|field| space.numbering(field));
-            let kind = (numberings.map(std::ptr::from_ref), reach(test, trial));
+            let is_used = space.is_used(test);
+            let kind = (
+                numberings.map(std::ptr::from_ref),
+                reach(test, trial),
+                is_used.map(<[_]>::as_ptr),
+            );
             let index = kinds.iter().position(|known| *known == kind).unwrap_or_else(|| {
                 kinds.push(kind);
-                blocks.push(block(numberings, kind.1));
+                blocks.push(block(numberings, kind.1, is_used));
                 blocks.len() - 1
             });
             row.push((space.range(trial).start, index));
@@ -79,33 +90,65 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
     )
 }
 
-/// The pattern that couples two numberings.
-fn block([tests, trials]: [&Numbering; 2], reach: Reach) -> Matrix {
+/// The rows on each side of a cut, with the columns on the other; ascending.
+fn crossings([tests, trials]: [&Numbering; 2]) -> Vec<[u32; 2]> {
+    let mut pairs = Vec::new();
+    for (facet, columns) in trials.cuts() {
+        for (_, node) in tests.nodes.on_side(facet) {
+            pairs.extend(
+                columns.iter().map(|&column| [tests.unknown(node as usize) as u32, column]),
+            );
+        }
+    }
+    pairs.sort_unstable();
+    pairs
+}
+
+/// The pattern that couples two numberings. A scalar's row is full, and an idle one is empty but
+/// for its own node.
+fn block([tests, trials]: [&Numbering; 2], reach: Reach, is_used: Option<&[bool]>) -> Matrix {
+    let is_scalar = tests.nodes.order == 0;
+    let crossings =
+        if reach == Reach::Across && !is_scalar { crossings([tests, trials]) } else { Vec::new() };
     let (mesh, [height, width]) = (&tests.nodes.mesh, [tests, trials].map(|n| n.points().len()));
     // By the last byte of a column: the row and column last met. It spares the sort most repeats.
     let scratch = || ([[u32::MAX; 2]; 256], Vec::new());
     Matrix::from_rows(height, width, scratch, |(recent, columns), row, writer| {
+        if is_scalar {
+            return (0..width).for_each(|column| writer.push(column, 0.0));
+        } else if is_used.is_some_and(|is_used| !is_used[row]) {
+            return std::ptr::eq(tests, trials)
+                .then_some(row)
+                .into_iter()
+                .for_each(|own| writer.push(own, 0.0));
+        }
+        let beyond = &crossings[crossings.partition_point(|pair| (pair[0] as usize) < row)..];
         columns.clear();
+        columns
+            .extend(beyond.iter().take_while(|pair| pair[0] as usize == row).map(|pair| pair[1]));
         let mut add = |&column: &u32| {
             let pair = [row as u32, column];
             if std::mem::replace(&mut recent[column as usize % 256], pair) != pair {
                 columns.push(column);
             }
         };
-        for cell in tests.cells_at(row) {
+        tests.cells_at(row).for_each(|cell| {
             let others = trials.of(cell);
-            let here = || tests.of(cell).iter().position(|&own| own as usize == row);
+            let is_here = |node: usize| tests.of(cell)[node] as usize == row;
             match reach {
                 Reach::Nothing => {}
-                Reach::Cells => others.iter().for_each(&mut add),
-                Reach::Node => here().into_iter().for_each(|node| add(&others[node])),
+                Reach::Cells | Reach::Across => others.iter().for_each(&mut add),
+                Reach::Node => {
+                    let nodes = tests.of(cell).iter().zip(others);
+                    nodes.filter(|pair| *pair.0 as usize == row).for_each(|pair| add(pair.1));
+                }
                 Reach::Edges => {
-                    let (here, edges) = (here(), mesh.cell(cell).0.edges().iter());
-                    let touching = edges.filter(|edge| edge.iter().any(|&end| Some(end) == here));
+                    let edges = mesh.cell(cell).0.edges().iter();
+                    let touching = edges.filter(|edge| edge.iter().any(|&end| is_here(end)));
                     touching.flatten().for_each(|&end| add(&others[end]));
                 }
             }
-        }
+        });
         columns.sort_unstable();
         columns.dedup();
         columns.iter().for_each(|&column| writer.push(column as usize, 0.0));
@@ -139,9 +182,12 @@ pub(super) fn check_size(mesh: &Mesh, orders: &[usize], reaches: &[Vec<Reach>]) 
     let thinness = (vertices / interior).max(1.0).sqrt();
     let of_block = |test: usize, trial: usize| match reaches[test][trial] {
         Reach::Nothing => 0.0,
+        _ if orders[test] == 0 || orders[trial] == 0 => {
+            vertices * (orders[test].max(orders[trial]) as f64).powi(dimension)
+        }
         Reach::Node => vertices,
         Reach::Edges => vertices * f64::from(2 * dimension + 1),
-        Reach::Cells => {
+        Reach::Cells | Reach::Across => {
             thinness * over_cells(&|kind| pairs_per_cell(kind, [orders[test], orders[trial]]))
         }
     };

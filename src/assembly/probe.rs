@@ -2,8 +2,10 @@
 
 use nalgebra::{Matrix3, Vector3};
 
+use super::domain::Domain;
 use super::element::{affine, shapes, side_functions};
 use crate::error::{Error, Result};
+use crate::mesh::geometry::{between, centre};
 use crate::mesh::{Locator, Mesh, Point};
 
 /// How far outside a cell, as a fraction of its size, a point still counts as on the mesh. A point
@@ -20,6 +22,38 @@ pub(crate) struct Probe {
 impl Probe {
     /// Finds a point that is given with as many coordinates as the mesh has dimensions.
     pub fn inside(mesh: &Mesh, locator: &Locator<'_>, coordinates: &[f64]) -> Result<Self> {
+        Self::find(mesh, locator, coordinates, None, |_| true)
+    }
+
+    /// The same, in a cell of the domain if one is near enough.
+    pub fn preferring(
+        domain: Domain<'_>,
+        locator: &Locator<'_>,
+        coordinates: &[f64],
+    ) -> Result<Self> {
+        Self::find(domain.mesh, locator, coordinates, None, |cell| domain.has(cell))
+    }
+
+    /// For a point of a cell in another mesh: on that cell's side, where cells meet at the point.
+    pub fn beside(
+        domain: Domain<'_>,
+        locator: &Locator<'_>,
+        point: Point,
+        (other, cell): (&Mesh, usize),
+    ) -> Result<Self> {
+        let (mesh, nudged) =
+            (domain.mesh, between(point, centre(other.points(), other.cell(cell).1), 1e-6));
+        Self::find(mesh, locator, &point[..mesh.dimension()], Some(nudged), |cell| domain.has(cell))
+    }
+
+    /// The cell is the one in which `nudged`, or else the point, lies deepest.
+    fn find(
+        mesh: &Mesh,
+        locator: &Locator<'_>,
+        coordinates: &[f64],
+        nudged: Option<Point>,
+        is_preferred: impl Fn(usize) -> bool,
+    ) -> Result<Self> {
         let dimension = mesh.dimension();
         if coordinates.len() != dimension || coordinates.iter().any(|x| !x.is_finite()) {
             let message =
@@ -28,15 +62,18 @@ impl Probe {
         }
         let point = [0, 1, 2].map(|axis| coordinates.get(axis).copied().unwrap_or(0.0));
         let candidates = locator.candidates(point).into_iter().map(|cell| {
-            let reference = reference_point(mesh, cell, point);
+            let reference = reference_point(mesh, cell, nudged.unwrap_or(point));
             let distances =
                 side_functions(mesh.cell(cell).0).into_iter().map(|f| affine(&f, reference));
-            (distances.fold(f64::INFINITY, f64::min), cell, reference)
+            (distances.fold(f64::INFINITY, f64::min), cell)
         });
         let inside = candidates.filter(|found| found.0 >= -MARGIN && found.0.is_finite());
-        let (_, cell, reference) = inside.max_by(|a, b| a.0.total_cmp(&b.0)).ok_or_else(|| {
+        let best = inside
+            .max_by(|a, b| is_preferred(a.1).cmp(&is_preferred(b.1)).then(a.0.total_cmp(&b.0)));
+        let (_, cell) = best.ok_or_else(|| {
             Error::input(format!("the point {coordinates:?} lies outside the mesh"))
         })?;
+        let reference = reference_point(mesh, cell, point);
         let weights = [1, 2].map(|order| {
             shapes(mesh.cell(cell).0, order, reference).iter().map(|s| s.value).collect()
         });

@@ -5,23 +5,27 @@
 //! changes and knows no time scheme.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::conditions::Imposed;
 use super::constraints::Constraints;
+use super::domain::Domain;
 use super::equation::{Equation, Regime};
-use super::finite_element;
 use super::form::{Form, Integral};
+use super::inflows::{InflowMeter, Inflows};
 use super::kernel::Kernel;
+use super::ledger::Context;
 use super::patch::Patch;
 use super::pattern::{Reach, check_size, pattern, reaches};
 use super::rule::Places;
 use super::space::Space;
 use super::state::{Dependence, Earlier, State};
-use super::weak_form::{Imposed, WeakForm};
+use super::weak_form::WeakForm;
+use super::{finite_element, gauges};
 use crate::error::{Error, Result};
-use crate::expr::{Graph, Id, Input, Part, Uniform};
+use crate::expr::{Graph, Id, Input, Part, Program, Uniform};
 use crate::mesh::Mesh;
-use crate::physics::{Check, Description, Equations};
+use crate::physics::{Check, Description, Equations, Unknown};
 use crate::sparse::{Matrix, memory, vector};
 
 pub(crate) struct Problem {
@@ -29,7 +33,7 @@ pub(crate) struct Problem {
     pub equations: Equations,
     pub regime: Regime,
     pub constraints: Constraints,
-    /// ∫φ for each unknown.
+    /// ∫φ for each unknown; 1 for a scalar.
     pub volumes: Arc<Vec<f64>>,
     /// Whether one Newton step solves it.
     pub is_linear: bool,
@@ -42,7 +46,14 @@ pub(crate) struct Problem {
     reaches: Vec<Vec<Reach>>,
     /// In time: the balance for states with at most one earlier one, which reads no second.
     first_stage: Option<Form>,
+    /// By block, for an integral in a scalar: the form that has minus its value in its row.
+    gauges: Vec<Option<Form>>,
+    /// By field, once asked for.
+    meters: Vec<OnceLock<InflowMeter>>,
 }
+
+/// The map of unknowns, and their volumes.
+type Numbered = (Arc<Space>, Arc<Vec<f64>>);
 
 impl Problem {
     /// `parameters` are the present values of the description's run-time parameters. With
@@ -54,11 +65,8 @@ impl Problem {
         parameters: &[f64],
         keeps_order: bool,
     ) -> Result<Self> {
-        Self::build(description, mesh, regime, parameters, |equations, cells| {
-            let (orders, axisymmetric) = (equations.orders.clone(), equations.axisymmetric);
-            let space = Space::new(mesh.clone(), orders, axisymmetric, keeps_order);
-            let volumes = volumes(&space, equations, cells)?;
-            Ok((Arc::new(space), Arc::new(volumes)))
+        Self::build(description, mesh, regime, parameters, |equations, weak_form| {
+            number(mesh, equations, weak_form, keeps_order)
         })
     }
 
@@ -69,10 +77,18 @@ impl Problem {
         regime: Regime,
         parameters: &[f64],
     ) -> Result<Self> {
-        Self::build(description, &self.space.mesh, regime, parameters, |equations, _| {
-            match equations.orders == self.space.orders {
-                true => Ok((self.space.clone(), self.volumes.clone())),
-                false => Err(Error::input("the order of a field cannot change during a run")),
+        let space = &self.space;
+        Self::build(description, &space.mesh, regime, parameters, |equations, weak_form| {
+            if equations.orders != space.orders {
+                return Err(Error::input("the order of a field cannot change during a run"));
+            } else if regime == Regime::Instant || weak_form.extents(equations) == space.extents {
+                return Ok((space.clone(), self.volumes.clone()));
+            }
+            // A term that a parameter made zero may have come to life.
+            let (new, volumes) = number(&space.mesh, equations, weak_form, space.keeps_order)?;
+            match new.ranges().eq(space.ranges()) {
+                true => Ok((new, volumes)),
+                false => Err(Error::input("where a field jumps cannot change during a run")),
             }
         })
     }
@@ -82,24 +98,39 @@ impl Problem {
         mesh: &Arc<Mesh>,
         regime: Regime,
         parameters: &[f64],
-        number: impl FnOnce(&Equations, &[Patch]) -> Result<(Arc<Space>, Arc<Vec<f64>>)>,
+        number: impl FnOnce(&Equations, &WeakForm) -> Result<Numbered>,
     ) -> Result<Self> {
         let equations = Equations::new(description, mesh, parameters)?;
         let (mut graph, orders) = (equations.graph.clone(), &equations.orders);
-        let weak_form = WeakForm::new(mesh, &equations, regime, &mut graph)?;
+        let mut weak_form = WeakForm::new(mesh, &equations, regime, &mut graph)?;
+        check_size(mesh, orders, &reaches(orders, &[&weak_form.balance, &weak_form.ties]))?;
+        let (space, volumes) = number(&equations, &weak_form)?;
+
+        let mut gauges = Vec::new();
+        for (block, unknown) in equations.unknowns.iter().enumerate() {
+            let is_solved = regime.solves(block, &equations);
+            let context = Context { space: &space, equations: &equations, weak_form: &weak_form };
+            let gauge = unknown.gauge.as_ref().filter(|_| is_solved || regime != Regime::Instant);
+            let form =
+                gauge.map(|gauge| gauges::form(context, block, gauge, &mut graph)).transpose()?;
+            if let Some(form) = form.as_ref().filter(|_| is_solved) {
+                weak_form
+                    .balance
+                    .jobs
+                    .extend(form.map(orders, &mut graph, |_, _| true, |_, id| id).jobs);
+            }
+            gauges.push(form);
+        }
         let reaches = reaches(orders, &[&weak_form.balance, &weak_form.ties]);
         if regime != Regime::Instant {
             check_coupling(description, &equations, &reaches)?;
         }
-        check_size(mesh, orders, &reaches)?;
-        let (space, volumes) = number(&equations, &weak_form.cells)?;
 
-        let mut degrees = weak_form.balance.formulas().into_iter();
-        let is_positive = |f: usize| equations.fields[f].positive && regime.solves(f, &equations);
+        let mut degrees = weak_form.balance.formulas().into_iter().chain(weak_form.ties.formulas());
+        let is_positive = |f: usize| equations.unknowns[f].positive && regime.solves(f, &equations);
         let is_linear = degrees.all(|id| graph.degree(id, |i| usize::from(i.is_unknown())) <= 1)
-            && weak_form.ties.is_empty()
             && !(0..orders.len()).any(is_positive);
-        let slopes = weak_form.balance.slope_formulas();
+        let slopes = weak_form.slope_formulas();
         let has_memory = graph.reads(&slopes, |input| matches!(input, Input::Earlier(..)));
         let second = Input::Uniform(Uniform::Weight(1));
         let without_second = |graph: &mut Graph, id| {
@@ -109,10 +140,12 @@ impl Problem {
             .then(|| weak_form.balance.map(orders, &mut graph, |_, _| true, without_second));
         Ok(Self {
             first_stage,
+            gauges,
+            meters: equations.fields().iter().map(|_| OnceLock::new()).collect(),
             constraints: Constraints::new(&space, &weak_form),
             jacobian_dependence: (is_linear && !has_memory)
                 .then(|| Dependence::new(&graph, &slopes)),
-            groups: groups(orders.len(), &weak_form.balance),
+            groups: groups(space.field_count(), &weak_form.balance),
             equations: equations.with_graph(graph),
             space,
             regime,
@@ -126,6 +159,71 @@ impl Problem {
     /// Whether a field's equation holds in this regime.
     pub fn solves(&self, field: usize) -> bool {
         !self.weak_form.supports[field].is_empty()
+    }
+
+    pub(super) fn context(&self) -> Context<'_> {
+        Context { space: &self.space, equations: &self.equations, weak_form: &self.weak_form }
+    }
+
+    /// The unknowns that users count: no idle rows, and no integrals.
+    pub fn unknown_count(&self) -> usize {
+        let blocks = self.equations.unknowns.iter().enumerate();
+        blocks
+            .filter(|(_, unknown)| unknown.gauge.is_none())
+            .map(|(k, _)| self.space.used_count(k))
+            .sum()
+    }
+
+    /// What enters a field. `residual` is the problem's at `state`.
+    pub fn inflows(&self, field: usize, state: &State, residual: &[f64]) -> Result<Inflows> {
+        // Not within `get_or_init`, which a stolen task could enter again.
+        let meter = self.meters[field].get().unwrap_or_else(|| {
+            let meter = InflowMeter::of_field(self.context(), field, &[None]);
+            self.meters[field].get_or_init(|| meter)
+        });
+        Ok(meter.measure(&self.space, state, residual)?.swap_remove(0))
+    }
+
+    /// Measures what enters a field in each of some regions, which ascend.
+    pub fn regional_meter(&self, field: usize, regions: &[usize]) -> InflowMeter {
+        InflowMeter::of_field(
+            self.context(),
+            field,
+            &Vec::from_iter(regions.iter().copied().map(Some)),
+        )
+    }
+
+    /// Measures what enters the `domain` of a derived vector.
+    pub fn derived_meter(&self, index: usize, domain: Domain<'_>) -> InflowMeter {
+        InflowMeter::of_derived(self.context(), index, domain)
+    }
+
+    /// If a block is an integral in a scalar, gives it the value that it has at this state.
+    pub fn measure(&self, block: usize, state: &mut State) -> Result<()> {
+        if let Some(form) = &self.gauges[block] {
+            let row = self.space.range(block).start;
+            state.values[row] = 0.0 - form.evaluate(&self.space, state)?[row];
+        }
+        Ok(())
+    }
+
+    /// The same for all of them, or for those that are not solved for.
+    pub fn measure_all(&self, state: &mut State, with_solved: bool) -> Result<()> {
+        let mut blocks =
+            self.equations.coupling.order.iter().filter(|&&k| with_solved || !self.solves(k));
+        blocks.try_for_each(|&block| self.measure(block, state))
+    }
+
+    /// A formula that reads no field and no position, as that of a scalar.
+    pub fn evaluate(&self, formula: Id, state: &State) -> f64 {
+        let row = |block: usize| self.space.range(block).start;
+        let input = |input: Input| match input {
+            Input::Uniform(uniform) => state.uniform(uniform),
+            Input::Field(block, _) => state.values[row(block)],
+            Input::Earlier(k, block, _) => state.earlier_values(k)[row(block)],
+            _ => f64::NAN,
+        };
+        Program::new(&self.equations.graph, &[formula]).evaluate(input, &mut Vec::new())
     }
 
     pub(super) fn equation(&self, field: usize, patch: &Patch) -> Equation<'_> {
@@ -144,10 +242,11 @@ impl Problem {
     }
 
     pub fn not_finite(&self, row: usize) -> Error {
-        let name = &self.equations.fields[self.space.field_of(row)].name;
-        let place = self.space.describe(self.space.position(row));
+        let Unknown { name, order, .. } = &self.equations.unknowns[self.space.field_of(row)];
+        let place = format!(" at {}", self.space.describe(self.space.position(row)));
+        let place = if *order > 0 { &place } else { "" };
         name.origin.blame(Error::solve(format!(
-            "the equation of {} overflows or is undefined at {place}",
+            "the equation of {} overflows or is undefined{place}",
             name.text
         )))
     }
@@ -175,7 +274,12 @@ impl Problem {
         self.balance(state).evaluate(&self.space, state)
     }
 
-    /// The same, and ∂F/∂u in `matrix`.
+    /// What the cells add to a field's residual, summed by magnitude. Its rounding goes by this.
+    pub fn magnitude(&self, field: usize, state: &State) -> Result<f64> {
+        self.balance(state).magnitude(&self.space, state, field)
+    }
+
+    /// F, and ∂F/∂u in `matrix`.
     pub fn linearize(&self, state: &State, matrix: &mut Matrix) -> Result<Vec<f64>> {
         let mut residual = memory::zeroed(self.space.size());
         vector::fill(matrix.parts_mut().2, 0.0);
@@ -213,9 +317,14 @@ impl Problem {
         Ok(targets)
     }
 
+    /// Whether a boundary value depends on unknowns.
+    pub fn has_ties(&self) -> bool {
+        !self.constraints.tied.is_empty()
+    }
+
     /// Each tied unknown, with the residual of its boundary condition.
     pub fn tied_residuals(&self, state: &State) -> Result<Vec<(usize, f64)>> {
-        if self.constraints.tied.is_empty() {
+        if !self.has_ties() {
             return Ok(Vec::new());
         }
         let all = self.weak_form.ties.evaluate(&self.space, state)?;
@@ -225,7 +334,7 @@ impl Problem {
     /// Replaces the rows of the tied unknowns by those of their conditions, scaled to keep the
     /// size of the diagonal. Returns the factors.
     pub fn tie(&self, state: &State, matrix: &mut Matrix) -> Result<Vec<f64>> {
-        if self.constraints.tied.is_empty() {
+        if !self.has_ties() {
             return Ok(Vec::new());
         }
         let rows = || self.constraints.tied.iter().map(|&row| row as usize);
@@ -255,9 +364,18 @@ fn check_coupling(
     equations: &Equations,
     reaches: &[Vec<Reach>],
 ) -> Result<()> {
-    for (field, unknown) in equations.fields.iter().enumerate() {
+    for (field, unknown) in equations.unknowns.iter().enumerate().filter(|u| u.1.gauge.is_none()) {
         let name = &unknown.name;
-        if reaches[field].iter().all(|&reach| reach == Reach::Nothing) {
+        if unknown.order == 0 {
+            let cause = if reaches[field].iter().all(|&reach| reach == Reach::Nothing) {
+                "its own equation holds no unknown"
+            } else if reaches.iter().all(|row| row[field] == Reach::Nothing) {
+                "no equation depends on it"
+            } else {
+                continue;
+            };
+            return Err(name.origin.error(format!("nothing determines {}: {cause}", name.text)));
+        } else if reaches[field].iter().all(|&reach| reach == Reach::Nothing) {
             if description.model.fields.iter().len() > 0 {
                 name.among("field of the model", description.model.fields.names())?;
             }
@@ -273,21 +391,30 @@ fn check_coupling(
     Ok(())
 }
 
-fn volumes(space: &Space, equations: &Equations, cells: &[Patch]) -> Result<Vec<f64>> {
-    let (mut graph, mut form) = (Graph::new(space.mesh.dimension()), Form::default());
-    for patch in cells {
-        let integral = |field: usize| {
-            let (equation, tests) = (
-                Equation::new(equations, field, patch, Regime::Steady),
-                vec![(Part::Value, Id::ONE)],
-            );
+fn number(
+    mesh: &Arc<Mesh>,
+    equations: &Equations,
+    weak_form: &WeakForm,
+    keeps_order: bool,
+) -> Result<Numbered> {
+    let blocks = (equations.orders.clone(), weak_form.extents(equations));
+    let space = Space::new(mesh.clone(), blocks, equations.axisymmetric, keeps_order);
+    let (mut graph, mut form) = (Graph::new(mesh.dimension()), Form::default());
+    for patch in &weak_form.cells {
+        let equations =
+            (0..space.field_count()).map(|f| Equation::new(equations, f, patch, Regime::Steady));
+        let integral = |equation: Equation<'_>| {
+            let tests = vec![(Part::Value, Id::ONE)];
             let places = finite_element::places(&equation, &tests, patch.kind, &mut graph);
-            Integral { field, places, tests, checks: Vec::new() }
+            Integral { field: equation.field, places, tests, checks: Vec::new() }
         };
-        let integrals = (0..space.field_count()).map(integral).collect();
+        let integrals =
+            equations.filter(|equation| equation.terms.is_present).map(integral).collect();
         form.add(&space.orders, &mut graph, patch, integrals);
     }
-    form.evaluate(space, &State::default())
+    let mut volumes = form.evaluate(&space, &State::default())?;
+    volumes[space.field_size()..].fill(1.0);
+    Ok((Arc::new(space), Arc::new(volumes)))
 }
 
 /// Sets of fields that a symmetric term couples, such as displacements, or velocity and pressure.
@@ -295,7 +422,7 @@ fn groups(count: usize, balance: &Form) -> Vec<Vec<usize>> {
     let mut labels: Vec<usize> = (0..count).collect();
     for job in &balance.jobs {
         let slopes: BTreeSet<_> = job.stages.iter().flat_map(|stage| &stage.slopes).collect();
-        for &&(test, trial, formula) in &slopes {
+        for &&(test, trial, formula) in slopes.iter().filter(|s| s.0.0.max(s.1.0) < count) {
             let (from, to) = (labels[test.0], labels[trial.0]);
             if from != to && slopes.contains(&(trial, test, formula)) {
                 labels.iter_mut().filter(|label| **label == from).for_each(|label| *label = to);

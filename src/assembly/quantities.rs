@@ -1,13 +1,17 @@
-//! Formulas turned into nodal values and integrals: initial values, derived quantities, errors.
+//! Formulas turned into nodal values and integrals: derived quantities, fields as formulas read
+//! them, errors.
 
 use std::sync::Arc;
 
 use super::form::Form;
+use super::jumps::Jumps;
 use super::kernel::Kernel;
 use super::nodes::Nodes;
+use super::patch::Patch;
+use super::probe::Probe;
 use super::problem::Problem;
 use super::rule::Places;
-use super::space::Space;
+use super::space::{Space, bounds};
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part, Uniform};
@@ -32,30 +36,73 @@ pub(crate) struct Quantity {
 }
 
 impl Quantity {
-    fn new(problem: &Problem, places: Places, of: impl Fn(&Material) -> Formulas) -> Self {
-        let materials = &problem.equations.materials;
-        let components = materials.iter().map(|material| of(material).0.len()).max().unwrap_or(1);
-        let is_zero =
-            materials.iter().all(|material| of(material).0.iter().all(|&id| id == Id::ZERO));
-        let kernels = problem.weak_form.cells.iter().filter(|_| !is_zero).map(|patch| {
-            let (mut formulas, checks) = of(&materials[patch.material]);
+    /// It is zero in the materials for which `of` gives nothing.
+    fn new(
+        problem: &Problem,
+        places: Places,
+        of: impl Fn(&Material, &mut Graph) -> Option<Formulas>,
+    ) -> Self {
+        let mut graph = problem.equations.graph.clone();
+        let all: Vec<_> = problem.equations.materials.iter().map(|m| of(m, &mut graph)).collect();
+        let components = all.iter().flatten().map(|formulas| formulas.0.len()).max().unwrap_or(1);
+        let kernels = problem.weak_form.cells.iter().filter_map(|patch| {
+            let (mut formulas, checks) = all[patch.material].clone()?;
             formulas.resize(components, Id::ZERO);
-            problem.kernel(&problem.equations.graph, patch, places, &formulas, checks)
+            Some(problem.kernel(&graph, patch, places, &formulas, checks))
         });
         Self { components, kernels: kernels.collect() }
     }
 
-    /// One of a field's terms, such as its `initial`, at its nodes.
+    /// One of a field's terms, at its nodes.
     pub fn term(problem: &Problem, field: usize, term: Term) -> Self {
-        let of = |m: &Material| (vec![m.terms[field].scalar(term)], m.terms[field].checks(&[term]));
-        Self::new(problem, Places::Nodes(problem.space.orders[field]), of)
+        Self::new(problem, Places::Nodes(problem.space.orders[field]), |material, _| {
+            let terms = Some(&material.terms[field]).filter(|terms| terms.is_present)?;
+            Some((vec![terms.scalar(term)], terms.checks(&[term])))
+        })
+    }
+
+    /// A field as formulas read it, at the nodes of the highest order.
+    pub fn field(problem: &Problem, field: usize) -> Self {
+        let places = Places::Nodes(problem.space.highest_order());
+        Self::new(problem, places, |material, graph| {
+            Some((vec![material.value(field, graph)], vec![]))
+        })
+    }
+
+    /// The same at one point.
+    pub fn field_at(problem: &Problem, field: usize, probe: &Probe) -> Self {
+        let (equations, places) =
+            (&problem.equations, Places::Point(probe.reference.map(f64::to_bits)));
+        let (patch, mut graph) =
+            (Patch::of_cell(probe.cell, &problem.space.mesh, equations), equations.graph.clone());
+        let value = equations.materials[patch.material].value(field, &mut graph);
+        Self {
+            components: 1,
+            kernels: vec![problem.kernel(&graph, &patch, places, &[value], vec![])],
+        }
     }
 
     /// A derived quantity, for its nodal values and for its integrals.
-    pub fn derived(problem: &Problem, index: usize) -> [Self; 2] {
+    pub fn derived(problem: &Problem, index: usize, jumps: &Jumps) -> [Self; 2] {
         let order = problem.space.highest_order();
-        let of = |m: &Material| (m.derived[index].0.0.clone(), m.derived[index].1.clone());
-        [Places::Nodes(order), Places::Quadrature(2 * order)].map(|at| Self::new(problem, at, of))
+        let of = |material: &Material| {
+            material.derived[index].clone().map(|(value, checks)| (value.0, checks))
+        };
+        let one_sided = |material: &Material, graph: &mut Graph| {
+            let (mut formulas, mut checks) = of(material)?;
+            let all = formulas.iter_mut().chain(checks.iter_mut().map(|check| &mut check.value));
+            all.for_each(|id| *id = jumps.one_sided(*id, graph));
+            Some((formulas, checks))
+        };
+        [
+            Self::new(problem, Places::Nodes(order), one_sided),
+            Self::new(problem, Places::Quadrature(2 * order), |material, _| of(material)),
+        ]
+    }
+
+    /// The integral of 1.
+    pub fn volume(problem: &Problem) -> Self {
+        Self::new(problem, Places::Quadrature(2), |_, _| Some((vec![Id::ONE], Vec::new())))
     }
 
     /// With e = u − exact: e², |∇e|² and ∇e·diffusion ∇e, in the cells that have an `exact`.
@@ -81,7 +128,7 @@ impl Quantity {
     pub fn at_nodes(&self, nodes: &Arc<Nodes>, space: &Space, state: &State) -> Result<Nodal> {
         let components = self.components;
         let mut values = memory::zeroed(nodes.points().len() * components);
-        let mut counts = vec![0u32; if self.kernels.is_empty() { 0 } else { nodes.points().len() }];
+        let mut counts = vec![0u32; nodes.points().len()];
         for kernel in &self.kernels {
             let table = nodes.table(kernel.patch.kind);
             let places = kernel.patch.cells.iter().flat_map(|&cell| table.of(cell));
@@ -97,6 +144,31 @@ impl Quantity {
             }
         }
         Ok(Nodal { nodes: nodes.clone(), components, values })
+    }
+
+    /// The least and the greatest value of a quantity with one component.
+    pub fn bounds(&self, space: &Space, state: &State) -> Result<[f64; 2]> {
+        let mut extremes = Vec::new();
+        for kernel in &self.kernels {
+            extremes.extend(bounds(&Vec::from_iter(
+                kernel.sample(space, state)?.into_iter().step_by(2),
+            )));
+        }
+        Ok(bounds(&extremes))
+    }
+
+    /// For each component, its integral over each zone.
+    pub fn integrals_by_zone(&self, space: &Space, state: &State) -> Result<Vec<Vec<f64>>> {
+        let mut sums = vec![vec![0.0; space.mesh.zone_count()]; self.components];
+        for kernel in &self.kernels {
+            let integrals = kernel.integrate(space, state)?;
+            for (&cell, own) in kernel.patch.cells.iter().zip(integrals.chunks(self.components)) {
+                let zone = space.mesh.zone(cell as usize);
+                sums.iter_mut().zip(own).for_each(|(sums, integral)| sums[zone] += integral);
+            }
+        }
+        sums.iter_mut().flatten().for_each(|sum| *sum = space.ranks.sum(*sum));
+        Ok(sums)
     }
 
     /// The integral of each component.

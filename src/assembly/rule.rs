@@ -2,7 +2,7 @@
 
 use nalgebra::Vector3;
 
-use super::element::{ShapeFunction, midpoint, node_pairs, shapes};
+use super::element::{ShapeFunction, midpoint, node_pairs, shapes, side_nodes};
 use super::quadrature::quadrature;
 use crate::mesh::{CellKind, Point};
 
@@ -10,19 +10,23 @@ use crate::mesh::{CellKind, Point};
 pub(super) enum Places {
     /// A quadrature of this degree.
     Quadrature(usize),
+    /// The same on a side, with the coefficients of this cell.
+    Inside(usize),
     /// The corners, each weighted with ∫φ of its shape function: its share of a control volume.
     Corners,
     /// The midpoints of the edges, and of a box's diagonals if asked, each with weight 1.
     Edges { diagonals: bool },
     /// The nodes of this order, each with weight 1.
     Nodes(usize),
+    /// One of them.
+    Node { order: usize, node: usize },
     /// One point with weight 1, as the bits of its reference coordinates.
     Point([u64; 3]),
 }
 
 pub(super) struct Site {
-    /// Of first and second order.
-    pub shapes: [Vec<ShapeFunction>; 2],
+    /// By order.
+    pub shapes: [Vec<ShapeFunction>; 3],
     /// In the reference cell.
     pub weight: f64,
     /// The corners at the ends of the edge, or the number of the node twice.
@@ -31,7 +35,7 @@ pub(super) struct Site {
 
 impl Site {
     fn new(kind: CellKind, point: Point, weight: f64, ends: [usize; 2]) -> Self {
-        Self { shapes: [1, 2].map(|order| shapes(kind, order, point)), weight, ends }
+        Self { shapes: [0, 1, 2].map(|order| shapes(kind, order, point)), weight, ends }
     }
 }
 
@@ -51,18 +55,20 @@ pub(super) struct Rule {
 impl Rule {
     pub fn new(kind: CellKind, side: Option<usize>, places: Places) -> Self {
         let nodes = |order: usize| -> Vec<Site> {
-            let on_side = |pair: &[usize; 2]| {
-                side.is_none_or(|side| pair.iter().all(|end| kind.sides()[side].contains(end)))
+            let pairs = match side {
+                Some(side) => side_nodes(kind, order, side).to_vec(),
+                None => node_pairs(kind, order).into_iter().enumerate().collect(),
             };
-            let pairs = node_pairs(kind, order).into_iter().enumerate().filter(|p| on_side(&p.1));
-            pairs
-                .map(|(node, pair)| Site::new(kind, midpoint(kind, pair), 1.0, [node; 2]))
-                .collect()
+            let site = |(node, pair)| Site::new(kind, midpoint(kind, pair), 1.0, [node; 2]);
+            pairs.into_iter().map(site).collect()
         };
         let sites = match places {
-            Places::Quadrature(degree) => quadrature_sites(kind, side, degree),
+            Places::Quadrature(degree) | Places::Inside(degree) => {
+                quadrature_sites(kind, side, degree)
+            }
             Places::Corners => nodes(1),
             Places::Nodes(order) => nodes(order),
+            Places::Node { order, node } => vec![nodes(order).swap_remove(node)],
             Places::Point(bits) => vec![Site::new(kind, bits.map(f64::from_bits), 1.0, [0; 2])],
             Places::Edges { diagonals } => {
                 let count = kind.corner_count();
@@ -81,7 +87,7 @@ impl Rule {
             normal: side.map(|side| reference_normal(kind, side)),
             measure: if finite_volume { quadrature_sites(kind, side, 2) } else { Vec::new() },
             corners: if finite_volume { nodes(1) } else { Vec::new() },
-            inward: finite_volume && side.is_none(),
+            inward: (finite_volume && side.is_none()) || matches!(places, Places::Inside(_)),
         }
     }
 }

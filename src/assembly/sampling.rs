@@ -2,10 +2,12 @@
 
 use super::batch::Batch;
 use super::kernel::Kernel;
+use super::patch::Patch;
+use super::rule::Places;
 use super::space::Space;
 use super::state::State;
 use crate::error::Result;
-use crate::expr::{LANES, Pack};
+use crate::expr::{Graph, LANES, Pack};
 use crate::parallel;
 use crate::sparse::memory;
 
@@ -74,7 +76,7 @@ impl Kernel {
     ) -> Result<Vec<f64>> {
         let mut table = memory::zeroed(self.patch.cells.len() * width);
         let task = |(cells, table): (&[u32], &mut [f64])| {
-            let mut batch = Batch::new(space, state, self.patch.kind);
+            let mut batch = Batch::new(space, state, &self.patch);
             let (mut registers, mut results) =
                 (self.program.registers(|uniform| state.uniform(uniform)), vec![Pack::ZERO; width]);
             for (cells, table) in cells.chunks(LANES).zip(table.chunks_mut(LANES * width)) {
@@ -94,4 +96,16 @@ impl Kernel {
         space.ranks.agree(parallel::map(tasks, task).into_iter().collect::<Result<()>>())?;
         Ok(table)
     }
+}
+
+/// ∫φ over each cell or side of a patch, for each of the cell's nodes of this order.
+pub(super) fn shape_integrals(space: &Space, patch: &Patch, order: usize) -> Result<Vec<f64>> {
+    let places = Places::Quadrature(order + if patch.kind.is_simplex() { 1 } else { 2 });
+    let kernel = Kernel::new(&[], &Graph::new(0), patch, places, &[], Vec::new());
+    let (sites, state) = (&kernel.rule.sites, State::default());
+    kernel.collect(space, &state, sites[0].shapes[order].len(), &|site, batch, _, results| {
+        for (result, shape) in results.iter_mut().zip(&sites[site].shapes[order]) {
+            result.add_scaled(shape.value, &batch.weight);
+        }
+    })
 }

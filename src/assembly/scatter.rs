@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::local::Local;
+use super::form::Job;
+use super::local::{Block, Local};
 use super::space::Space;
 use crate::mesh::CellKind;
 use crate::sparse::Matrix;
@@ -35,7 +36,7 @@ impl<'a> Rows<'a> {
         let (starts, columns, mut values) =
             matrix.map_or((&[][..], &[][..], &mut [][..]), Matrix::parts_mut);
         let mut shares: Vec<Vec<Self>> = (0..space.share_count).map(|_| Vec::new()).collect();
-        for field in 0..space.field_count() {
+        for field in 0..space.block_count() {
             for (share, rows) in shares.iter_mut().enumerate() {
                 let range = space.share(field, share);
                 let entries = starts.get(range.end).map_or(0, |end| end - starts[range.start]);
@@ -45,6 +46,71 @@ impl<'a> Rows<'a> {
             }
         }
         shares
+    }
+
+    /// Adds a multiple of one row of a cell's block to a row, if that is among these.
+    fn add(
+        &mut self,
+        row: usize,
+        columns: impl Iterator<Item = u32>,
+        entries: impl Iterator<Item = f64>,
+    ) {
+        if self.range.contains(&row) {
+            let (start, end) = (self.starts[row] as usize, self.starts[row + 1] as usize);
+            let values = &mut self.values[start - self.starts[self.range.start] as usize..];
+            for (column, entry) in columns.zip(entries) {
+                // An entry that the pattern lacks is zero.
+                if let Ok(place) = self.columns[start..end].binary_search(&column) {
+                    values[place] += entry;
+                }
+            }
+        }
+    }
+}
+
+/// What does not go into the rows and columns of the cell itself: a tally, and the columns beyond
+/// a cut. Few cells have either.
+pub(super) fn scatter_elsewhere(
+    local: &Local,
+    space: &Space,
+    job: &Job,
+    cells: &[u32],
+    rows: &mut [Rows<'_>],
+) {
+    let add =
+        |rows: &mut Rows<'_>, row: usize, block: &Block, [lane, node]: [usize; 2], weight: f64| {
+            let (numbering, offset) =
+                (space.numbering(block.trial), space.range(block.trial).start);
+            let columns = numbering.across(cells[lane], job.patch.side.filter(|_| block.is_across));
+            let entries = local.entries[block.start + node * block.width..].iter();
+            rows.add(
+                row,
+                columns.iter().map(|own| offset as u32 + own),
+                entries.map(|e| weight * e[lane]),
+            );
+        };
+    if job.tally.is_none() {
+        for (field, blocks) in local.blocks.iter().enumerate() {
+            for block in blocks.iter().filter(|block| block.is_across) {
+                for (lane, &cell) in cells.iter().enumerate() {
+                    for (node, row) in space.unknowns(field, cell as usize).enumerate() {
+                        add(&mut rows[field], row, block, [lane, node], 1.0);
+                    }
+                }
+            }
+        }
+        return;
+    }
+    for (lane, &cell) in cells.iter().enumerate() {
+        for share in job.shares_of(cell) {
+            let rows = &mut rows[share.target as usize];
+            for node in local.rows_of(share) {
+                rows.residual[0] += share.weight * local.residual[node][lane];
+                for block in local.blocks.iter().flatten() {
+                    add(rows, rows.range.start, block, [lane, node], share.weight);
+                }
+            }
+        }
     }
 }
 
@@ -84,6 +150,7 @@ pub(super) fn scatter(
         let (starts, mut places) = (&starts[range.start..], [[0; GROUP]; MAX_GROUPS]);
         let trials: Vec<_> = local.blocks[field]
             .iter()
+            .filter(|block| !block.is_across)
             .map(|block| {
                 let Range { start, end } = space.range(block.trial);
                 (
@@ -117,7 +184,11 @@ pub(super) fn scatter(
                     if std::mem::replace(&mut known, shape) != shape {
                         for (places, nodes) in places.iter_mut().zip(table.of(cell).chunks(GROUP)) {
                             let wanted = from_fn(|k| offset + nodes.get(k).unwrap_or(&0));
-                            *places = count_before(&rest[..length], wanted);
+                            // A scalar's row has all columns.
+                            *places = match length == (end - offset) as usize {
+                                true => wanted.map(|column| column - offset),
+                                false => count_before(&rest[..length], wanted),
+                            };
                         }
                     }
                     let entries = &local.entries[block.start + i * block.width..][..block.width];

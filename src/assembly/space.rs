@@ -1,37 +1,63 @@
 //! The map of unknowns: for each field, from the nodes of a cell to unknowns, and back.
 //!
-//! Unknowns are listed field by field. Nothing else knows how a field's own are numbered; users
-//! see values in the order of the nodes.
+//! Unknowns are listed in blocks: one for each field, and then one of a single unknown for each
+//! scalar. Nothing else knows how a field's own are numbered; users see values in the order of the
+//! nodes. Outside its domain a field has idle rows, so that a grid stays a grid.
 
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::domain::Domain;
 use super::nodes::{NodeTable, Nodes};
 use super::numbering::Numbering;
-use crate::mesh::{CellKind, Mesh, Point, geometry};
+use crate::mesh::{CellKind, Facet, Mesh, Point, geometry};
 use crate::ranks::Ranks;
 use crate::sparse::vector;
 
 /// Fewer unknowns than this are not worth a thread.
 const LEAST_SHARE: usize = 2048;
 
+/// Where a field exists and where it jumps.
+#[derive(Clone, PartialEq)]
+pub(super) struct Extent {
+    /// For each zone, whether the field exists there.
+    pub zones: Vec<bool>,
+    /// From both sides, ascending.
+    pub cuts: Vec<Facet>,
+}
+
 pub(crate) struct Space {
     pub mesh: Arc<Mesh>,
     pub axisymmetric: bool,
     pub ranks: Ranks,
-    /// By field.
+    /// By block.
     pub orders: Vec<usize>,
-    /// By order, from the first.
-    numberings: Vec<Numbering>,
+    blocks: Vec<Block>,
+    pub(super) extents: Vec<Extent>,
+    /// By order: the nodes as the mesh has them, with no cut and no joint.
+    plain: Vec<Arc<Numbering>>,
     offsets: Vec<usize>,
+    pub(super) keeps_order: bool,
     /// The number of parts into which threads divide the unknowns.
     pub(super) share_count: usize,
 }
 
+#[derive(Clone)]
+struct Block {
+    numbering: Arc<Numbering>,
+    /// For each row, whether a cell of the domain uses it; none if all are used.
+    is_used: Option<Arc<Vec<bool>>>,
+}
+
 impl Space {
     /// With `keeps_order`, each field's unknowns are in the order of its nodes.
-    pub fn new(mesh: Arc<Mesh>, orders: Vec<usize>, axisymmetric: bool, keeps_order: bool) -> Self {
+    pub(super) fn new(
+        mesh: Arc<Mesh>,
+        (orders, extents): (Vec<usize>, Vec<Extent>),
+        axisymmetric: bool,
+        keeps_order: bool,
+    ) -> Self {
         let nodes = |order: usize| Arc::new(Nodes::new(mesh.clone(), order));
         let first =
             if keeps_order { Numbering::identity } else { Numbering::of_vertices }(nodes(1));
@@ -39,41 +65,106 @@ impl Space {
             true => Numbering::identity(nodes(2)),
             false => first.raised(nodes(2)),
         });
-        let numberings: Vec<Numbering> = [first].into_iter().chain(second).collect();
-        let mut offsets = vec![0];
-        for (field, order) in orders.iter().enumerate() {
-            offsets.push(offsets[field] + numberings[order - 1].points().len());
+        let plain = [Numbering::identity(nodes(0)), first].into_iter().chain(second);
+        let plain: Vec<_> = plain.map(Arc::new).collect();
+        let mut all_cuts: Vec<Facet> = extents.iter().flat_map(|e| e.cuts.clone()).collect();
+        all_cuts.sort_unstable();
+
+        // Blocks that are alike share their tables, and then their patterns too.
+        let (mut blocks, mut offsets) = (Vec::<Block>::new(), vec![0]);
+        for (index, (&order, extent)) in orders.iter().zip(&extents).enumerate() {
+            let mut kin =
+                (0..index).filter(|&k| orders[k] == order && extents[k].cuts == extent.cuts);
+            let numbering = match kin.clone().next() {
+                _ if order == 0 => plain[0].clone(),
+                Some(other) => blocks[other].numbering.clone(),
+                None => plain[order].connected(&extent.cuts, &all_cuts),
+            };
+            let is_used = match kin.find(|&k| extents[k] == *extent) {
+                Some(other) => blocks[other].is_used.clone(),
+                None => used_rows(&numbering, Domain { mesh: &mesh, zones: &extent.zones }),
+            };
+            offsets.push(offsets[index] + numbering.points().len());
+            blocks.push(Block { numbering, is_used });
         }
         let share_count =
             rayon::current_num_threads().min(offsets[orders.len()] / LEAST_SHARE).max(1);
-        Self { mesh, axisymmetric, ranks: Ranks, orders, numberings, offsets, share_count }
+        let ranks = Ranks;
+        Self {
+            mesh,
+            axisymmetric,
+            ranks,
+            orders,
+            blocks,
+            extents,
+            plain,
+            offsets,
+            keeps_order,
+            share_count,
+        }
     }
 
+    /// The blocks that are fields.
     pub fn field_count(&self) -> usize {
+        self.orders.partition_point(|&order| order > 0)
+    }
+
+    pub fn block_count(&self) -> usize {
         self.orders.len()
     }
 
     pub fn highest_order(&self) -> usize {
-        self.numberings.len()
+        self.plain.len() - 1
     }
 
-    /// The nodes of an order, whichever fields live on them.
+    /// The nodes of an order as the mesh has them, whichever fields live on them.
     pub fn nodes(&self, order: usize) -> &Arc<Nodes> {
-        &self.numberings[order - 1].nodes
+        &self.plain[order].nodes
     }
 
     /// The nodes that a field's unknowns stand on.
     pub fn nodes_of(&self, field: usize) -> &Arc<Nodes> {
-        self.nodes(self.orders[field])
+        &self.numbering(field).nodes
     }
 
     pub fn numbering(&self, field: usize) -> &Numbering {
-        &self.numberings[self.orders[field] - 1]
+        &self.blocks[field].numbering
     }
 
     /// The numbering of the vertices in which cells find their geometry.
     pub(super) fn vertices(&self) -> &Numbering {
-        &self.numberings[0]
+        &self.plain[1]
+    }
+
+    pub fn domain(&self, field: usize) -> Domain<'_> {
+        Domain { mesh: &self.mesh, zones: &self.extents[field].zones }
+    }
+
+    /// Whether a field exists everywhere, and jumps nowhere.
+    pub fn is_continuous(&self, field: usize) -> bool {
+        self.domain(field).is_whole() && self.extents[field].cuts.is_empty()
+    }
+
+    /// Whether a field's unknowns are the mesh's nodes, one for one.
+    pub(super) fn is_plain(&self, field: usize) -> bool {
+        Arc::ptr_eq(&self.blocks[field].numbering, &self.plain[self.orders[field]])
+    }
+
+    /// The side that faces this one, if the field goes on there without a jump.
+    pub(super) fn continuation(&self, field: usize, facet: Facet) -> Option<Facet> {
+        let is_cut = self.extents[field].cuts.binary_search(&facet).is_ok();
+        self.domain(field).across(facet).filter(|_| !is_cut)
+    }
+
+    /// For each of a field's rows, whether it is in use; none if all are.
+    pub fn is_used(&self, field: usize) -> Option<&[bool]> {
+        self.blocks[field].is_used.as_deref().map(Vec::as_slice)
+    }
+
+    /// How many are.
+    pub fn used_count(&self, field: usize) -> usize {
+        let count = |is_used: &[bool]| is_used.iter().filter(|&&is_used| is_used).count();
+        self.is_used(field).map_or(self.range(field).len(), count)
     }
 
     /// A field's part of a vector, in the order of its nodes.
@@ -83,12 +174,21 @@ impl Space {
 
     /// Fills a field's part of a vector with `values` in that order.
     pub fn set_by_node(&self, field: usize, values: &[f64], vector: &mut [f64]) {
-        vector[self.range(field)].copy_from_slice(&self.numbering(field).by_unknown(values));
+        let numbering = self.numbering(field);
+        for (row, entry) in vector[self.range(field)].iter_mut().enumerate() {
+            let node = numbering.node(row);
+            *entry = if numbering.unknown(node) == row { values[node] } else { 0.0 };
+        }
     }
 
-    /// The number of unknowns.
+    /// The number of rows.
     pub fn size(&self) -> usize {
         self.offsets[self.orders.len()]
+    }
+
+    /// The same without the scalars.
+    pub fn field_size(&self) -> usize {
+        self.offsets[self.field_count()]
     }
 
     /// The unknowns of a field.
@@ -96,6 +196,7 @@ impl Space {
         self.offsets[field]..self.offsets[field + 1]
     }
 
+    /// Those of each block.
     pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
         self.offsets.windows(2).map(|pair| pair[0]..pair[1])
     }
@@ -149,21 +250,39 @@ impl Space {
         self.ranks.maximum(vector::largest(&vector[self.range(field)]))
     }
 
-    /// The least and the greatest entry of that part.
+    /// The least and the greatest entry of that part, in the rows that are used.
     pub fn bounds(&self, field: usize, vector: &[f64]) -> [f64; 2] {
-        let [least, most] = bounds(&vector[self.range(field)]);
+        let own = &vector[self.range(field)];
+        let [least, most] = match self.is_used(field) {
+            None => bounds(own),
+            Some(is_used) => {
+                let masked = |(&value, &is_used): (&f64, _)| if is_used { value } else { f64::NAN };
+                bounds(&own.iter().zip(is_used).map(masked).collect::<Vec<f64>>())
+            }
+        };
         [self.ranks.minimum(least), self.ranks.maximum(most)]
     }
 
-    /// The greatest less the least.
+    /// The greatest less the least; of a scalar, its magnitude.
     pub fn spread(&self, field: usize, vector: &[f64]) -> f64 {
         let [least, most] = self.bounds(field, vector);
-        most - least
+        if self.orders[field] == 0 { most.abs() } else { most - least }
     }
 
     pub fn dot(&self, first: &[f64], second: &[f64]) -> f64 {
         self.ranks.sum(vector::dot(first, second))
     }
+}
+
+fn used_rows(numbering: &Numbering, domain: Domain<'_>) -> Option<Arc<Vec<bool>>> {
+    (!domain.is_whole() || numbering.image_count() > 0).then(|| {
+        let mut is_used = vec![false; numbering.points().len()];
+        domain
+            .cells()
+            .flat_map(|cell| numbering.of(cell))
+            .for_each(|&k| is_used[k as usize] = true);
+        Arc::new(is_used)
+    })
 }
 
 /// The least and the greatest value, ignoring NaN.

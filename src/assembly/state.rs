@@ -10,6 +10,8 @@ pub(crate) struct State {
     /// The unknowns.
     pub values: Vec<f64>,
     pub time: f64,
+    /// The time of the initial values.
+    pub start: f64,
     pub parameters: Vec<f64>,
     /// In the place of the mesh's arrays, in their order.
     pub arrays: Vec<Array>,
@@ -45,7 +47,7 @@ impl State {
     /// Other values at the same time and parameters, with no time derivative.
     pub fn at_rest(&self, values: Vec<f64>) -> Self {
         let (parameters, arrays) = (self.parameters.clone(), self.arrays.clone());
-        Self { values, time: self.time, parameters, arrays, earlier: Vec::new() }
+        Self { values, time: self.time, start: self.start, parameters, arrays, earlier: Vec::new() }
     }
 
     /// Σ wₖ: the derivative of a rate by the present value.
@@ -56,6 +58,8 @@ impl State {
     pub(super) fn uniform(&self, uniform: Uniform) -> f64 {
         match uniform {
             Uniform::Time => self.time,
+            Uniform::Start => self.start,
+            Uniform::Missing(_) => f64::NAN,
             Uniform::Parameter(index) => self.parameters[index],
             Uniform::EarlierTime(k) => self.earlier.get(k).map_or(self.time, |state| state.time),
             Uniform::Weight(k) => self.earlier.get(k).map_or(0.0, |state| state.weight),

@@ -21,13 +21,19 @@ const OSCILLATING: f64 = 3.0;
 pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
     let mut warnings = negative_weights(problem, state)?;
     let mut warn = |concern: Concern, text: String| warnings.push(Warning::new(concern, text));
-    for (field, unknown) in problem.equations.fields.iter().enumerate() {
+    for (field, unknown) in problem.equations.fields().iter().enumerate() {
         let name = &unknown.name.text;
-        if let count @ 1.. = problem.constraints.idle[field] {
+        let (space, idle) = (&problem.space, problem.constraints.idle[field]);
+        let meant = match unknown.is_confined {
+            true => space.range(field).len() - space.used_count(field),
+            false => space.numbering(field).image_count(),
+        };
+        if let count @ 1.. = idle.saturating_sub(meant) {
             warn(
                 Concern::NoEquation(field),
                 format!(
-                    "{name} has no equation in some regions; it keeps its initial value at {count} nodes there"
+                    "{name} has no equation in some regions; it keeps its initial value at {count} nodes there. \
+                     If it does not exist there, say so with `only_in`"
                 ),
             );
         }
@@ -80,11 +86,11 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
 /// A field on finite elements whose gradient drives this one's drift. Its flux balances over
 /// other volumes than this field's.
 fn mismatched_potential(problem: &Problem, field: usize) -> Option<&str> {
-    let Equations { materials, graph, fields, .. } = &problem.equations;
+    let Equations { materials, graph, .. } = &problem.equations;
     let drifts: Vec<_> =
         materials.iter().flat_map(|m| m.terms[field].vector(Term::Drift)).collect();
     let potentials = graph.inputs(&drifts).into_iter().filter_map(|input| match input {
-        Input::Field(other, Part::Gradient(_)) => fields.get(other),
+        Input::Field(other, Part::Gradient(_)) => problem.equations.fields().get(other),
         _ => None,
     });
     let mut on_elements = potentials.filter(|other| !other.scheme.is_finite_volume());
@@ -109,7 +115,7 @@ fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
     let mut form = Form::default();
     for patch in &problem.weak_form.cells {
         let mut integrals = Vec::new();
-        for (field, unknown) in problem.equations.fields.iter().enumerate() {
+        for (field, unknown) in problem.equations.fields().iter().enumerate() {
             let terms = problem.equation(field, patch).terms;
             let places = edges(terms, space.mesh.grid().is_some());
             if !unknown.scheme.is_finite_volume() || places == (Places::Edges { diagonals: false })
@@ -136,7 +142,7 @@ fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
     let mut matrix = pattern(space, &reaches(&space.orders, &[&form]));
     form.assemble(space, state, &mut vec![0.0; space.size()], Some(&mut matrix))?;
     let (diagonal, is_fixed) = (matrix.diagonal(), &problem.constraints.is_fixed);
-    let warnings = problem.equations.fields.iter().enumerate().filter_map(|(field, unknown)| {
+    let warnings = problem.equations.fields().iter().enumerate().filter_map(|(field, unknown)| {
             let negative = space.range(field).flat_map(|i| matrix.entries(i).map(move |(j, a)| (i, j, a)));
             let mut negative = negative
                 .filter(|&(i, j, a)| i < j && !(is_fixed[i] && is_fixed[j]) && a > 1e-6 * diagonal[i].min(diagonal[j]));
@@ -151,17 +157,18 @@ fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
     Ok(warnings.collect())
 }
 
-/// The named exterior boundaries that have facets without a condition, with those facets.
+/// The boundaries at which a field ends without a condition, each with the facets where it does.
 pub(crate) fn open_boundaries(problem: &Problem, field: usize) -> Vec<(&str, Vec<Facet>)> {
     let mesh = &problem.space.mesh;
     let mut held: Vec<Facet> =
         problem.weak_form.conditions_of(field).flat_map(|c| c.patch.facets()).collect();
     held.sort_unstable();
-    let is_open = |f: &Facet| held.binary_search(f).is_err() && mesh.is_exterior(*f);
-    let open = mesh
-        .boundaries()
-        .iter()
-        .map(|b| (b.name.as_str(), b.facets.iter().copied().filter(is_open).collect::<Vec<_>>()));
+    let domain = problem.space.domain(field);
+    let is_open = |f: &Facet| held.binary_search(f).is_err() && domain.across(*f).is_none();
+    let open = mesh.boundaries().iter().map(|boundary| {
+        let sides = boundary.facets.iter().flat_map(|&facet| domain.sides(facet));
+        (boundary.name.as_str(), sides.filter(is_open).collect::<Vec<_>>())
+    });
     open.filter(|(_, facets)| !facets.is_empty()).collect()
 }
 
@@ -197,7 +204,11 @@ fn blocked_boundaries<'a>(
 
 /// Whether a steady field only moves about: no reaction or boundary responds to its amount.
 pub(crate) fn is_closed(problem: &Problem, field: usize) -> bool {
-    let is_passive = |side: &Side| matches!(side.law, Law::Flux { inflow, outflow: false } if !problem.equations.reads_unknowns(inflow));
+    let is_passive = |side: &Side| match side.law {
+        Law::Flux { inflow, outflow } => !outflow && !problem.equations.reads_unknowns(inflow),
+        Law::Contact(_) => true,
+        Law::Value(_) => false,
+    };
     problem.regime == Regime::Steady
         && problem.equations.materials.iter().map(|material| &material.terms[field]).all(|terms| {
             let responds = terms.has(Term::Reaction)

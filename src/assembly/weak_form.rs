@@ -1,36 +1,21 @@
 //! Writes down a problem's integrals: over cells by each field's scheme, over sides, and at points.
 
+use super::conditions::{Condition, Imposed, conditions};
+use super::domain::Domain;
 use super::equation::{Equation, Regime};
 use super::form::{Form, Integral};
-use super::kernel::Kernel;
 use super::patch::Patch;
 use super::probe::Probe;
 use super::rule::Places;
+use super::space::Extent;
 use super::{finite_element, finite_volume};
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part};
 use crate::mesh::{Locator, Mesh};
-use crate::physics::{Equations, Law, Scheme, Term};
-
-/// A field's condition on some facets.
-pub(super) struct Condition {
-    pub field: usize,
-    /// Among the field's boundaries.
-    pub index: usize,
-    pub patch: Patch,
-    pub law: Imposed,
-}
-
-pub(super) enum Imposed {
-    /// The inward flux, as an integral with the test 1.
-    Inflow(Integral),
-    /// A formula, and its kernel at the nodes. A tied one reads unknowns, and so is an equation.
-    Value { formula: Id, kernel: Box<Kernel>, is_tied: bool },
-}
+use crate::physics::{Equations, Scheme};
 
 /// A source at a point.
 pub(super) struct PointSource {
-    pub name: String,
     pub patch: Patch,
     pub inflow: Integral,
 }
@@ -38,7 +23,7 @@ pub(super) struct PointSource {
 /// The integrals of all equations. They know the mesh's cells, but no numbering of unknowns.
 pub(super) struct WeakForm {
     pub cells: Vec<Patch>,
-    /// By field: the patches of cells in which it has an equation.
+    /// By block: the patches of cells in which it has an equation.
     pub supports: Vec<Vec<usize>>,
     pub conditions: Vec<Condition>,
     pub points: Vec<PointSource>,
@@ -56,15 +41,15 @@ impl WeakForm {
         graph: &mut Graph,
     ) -> Result<Self> {
         let orders = &equations.orders;
-        let fields: Vec<usize> =
-            (0..orders.len()).filter(|&f| regime.solves(f, equations)).collect();
+        let solved = (0..orders.len()).filter(|&f| regime.solves(f, equations));
+        let (fields, scalars): (Vec<usize>, Vec<usize>) = solved.partition(|&f| orders[f] > 0);
         let (mut balance, mut ties) = (Form::default(), Form::default());
         let (cells, mut supports) = (Patch::of_cells(mesh, equations), vec![vec![]; orders.len()]);
         for (index, patch) in cells.iter().enumerate() {
             let mut integrals = Vec::new();
             for &field in &fields {
                 let equation = Equation::new(equations, field, patch, regime);
-                let own = in_cells(&equation, equations.fields[field].scheme, patch, mesh, graph);
+                let own = in_cells(&equation, equations.unknowns[field].scheme, patch, mesh, graph);
                 if own.iter().flat_map(|integral| &integral.tests).any(|test| test.1 != Id::ZERO) {
                     supports[field].push(index);
                 }
@@ -73,30 +58,34 @@ impl WeakForm {
             balance.add(orders, graph, patch, integrals);
         }
 
-        let mut conditions = Vec::new();
+        // A scalar's equation is the same in every cell, and is taken once.
+        let first = Patch::of_cell(0, mesh, equations);
+        let own = scalars.into_iter().map(|field| {
+            let equation = Equation::new(equations, field, &first, regime);
+            let (tests, checks) =
+                (vec![(Part::Value, equation.local(graph))], equation.local_checks());
+            supports[field].extend(0..cells.len());
+            Integral { field, places: Places::Point([0; 3]), tests, checks }
+        });
+        let own = own.collect();
+        balance.add(orders, graph, &first, own);
+
+        let mut all = Vec::new();
         for &field in &fields {
-            let patches = Patch::of_conditions(field, mesh, equations).into_iter().enumerate();
-            for (index, patch) in patches.flat_map(|(k, all)| all.into_iter().map(move |p| (k, p)))
-            {
-                let law = on_side(equations, field, index, &patch, graph);
-                match &law {
-                    Imposed::Inflow(inflow) => {
-                        add_load(&mut balance, orders, &patch, inflow, graph)
-                    }
-                    Imposed::Value { formula, kernel, is_tied: true } => {
-                        let own = graph.input(Input::Field(field, Part::Value));
-                        let tests = vec![(Part::Value, graph.subtract(own, *formula))];
-                        let (places, checks) = (kernel.rule.places, kernel.checks.clone());
-                        ties.add(
-                            orders,
-                            graph,
-                            &patch,
-                            vec![Integral { field, places, tests, checks }],
-                        );
-                    }
-                    Imposed::Value { .. } => {}
+            all.extend(conditions(field, mesh, equations, graph)?);
+        }
+        for &Condition { field, ref patch, ref law, .. } in &all {
+            match law {
+                Imposed::Inflow { integral, .. } => {
+                    add_load(&mut balance, orders, patch, integral, graph)
                 }
-                conditions.push(Condition { field, index, patch, law });
+                Imposed::Value { formula, kernel, is_tied: true } => {
+                    let own = graph.input(Input::Field(field, Part::Value));
+                    let tests = vec![(Part::Value, graph.subtract(own, *formula))];
+                    let (places, checks) = (kernel.rule.places, kernel.checks.clone());
+                    ties.add(orders, graph, patch, vec![Integral { field, places, tests, checks }]);
+                }
+                Imposed::Value { .. } => {}
             }
         }
 
@@ -104,7 +93,27 @@ impl WeakForm {
         for PointSource { patch, inflow, .. } in &points {
             add_load(&mut balance, orders, patch, inflow, graph);
         }
-        Ok(Self { cells, supports, conditions, points, balance, ties })
+        equations.check_given(&balance.formulas(), graph)?;
+        Ok(Self { cells, supports, conditions: all, points, balance, ties })
+    }
+
+    /// Where each block exists, and where it jumps.
+    pub fn extents(&self, equations: &Equations) -> Vec<Extent> {
+        let extent = |field: usize| {
+            let contacts = self
+                .conditions_of(field)
+                .filter(|c| matches!(c.law, Imposed::Inflow { is_contact: true, .. }));
+            let mut cuts: Vec<_> =
+                contacts.flat_map(|condition| condition.patch.facets()).collect();
+            cuts.sort_unstable();
+            Extent { zones: equations.zones_with(field), cuts }
+        };
+        (0..equations.orders.len()).map(extent).collect()
+    }
+
+    /// The formulas of the Jacobian.
+    pub fn slope_formulas(&self) -> Vec<Id> {
+        [self.balance.slope_formulas(), self.ties.slope_formulas()].concat()
     }
 
     pub fn conditions_of(&self, field: usize) -> impl Iterator<Item = &Condition> {
@@ -130,49 +139,24 @@ fn in_cells(
     }
 }
 
-fn on_side(
-    equations: &Equations,
-    field: usize,
-    index: usize,
-    patch: &Patch,
-    graph: &mut Graph,
-) -> Imposed {
-    let (terms, orders) = (&equations.materials[patch.material].terms[field], &equations.orders);
-    let mut checks = terms.sides[index].checks.clone();
-    match terms.sides[index].law {
-        Law::Value(formula) => {
-            let places = Places::Nodes(orders[field]);
-            let kernel = Box::new(Kernel::new(orders, graph, patch, places, &[formula], checks));
-            Imposed::Value { formula, kernel, is_tied: equations.reads_unknowns(formula) }
-        }
-        Law::Flux { mut inflow, outflow } => {
-            if outflow {
-                let (carried, normal) = (terms.carried(graph), graph.vector(Input::Normal));
-                let leaving = graph.dot(&carried, &normal);
-                inflow = graph.subtract(inflow, leaving);
-                checks.extend(terms.checks(&[Term::Drift, Term::Flux]));
-            }
-            let places = match equations.fields[field].scheme.is_finite_volume() {
-                true => Places::Corners,
-                false => Places::Quadrature(2 * orders.iter().max().unwrap_or(&1) + 1),
-            };
-            Imposed::Inflow(Integral { field, places, tests: vec![(Part::Value, inflow)], checks })
-        }
-    }
-}
-
 fn point_sources(mesh: &Mesh, equations: &Equations, fields: &[usize]) -> Result<Vec<PointSource>> {
     let (mut sources, mut locator) = (Vec::new(), None);
     for &field in fields {
-        for (index, (name, at)) in equations.fields[field].points.iter().enumerate() {
-            let probe = Probe::inside(mesh, locator.get_or_insert_with(|| Locator::new(mesh)), at);
-            let probe = probe.map_err(|error| name.origin.blame(error))?;
+        for (index, (name, at)) in equations.unknowns[field].points.iter().enumerate() {
+            let (locator, zones) =
+                (locator.get_or_insert_with(|| Locator::new(mesh)), equations.zones_with(field));
+            let domain = Domain { mesh, zones: &zones };
+            let probe = Probe::preferring(domain, locator, at).map_err(|e| name.origin.blame(e))?;
+            if !domain.has(probe.cell) {
+                let field = &equations.unknowns[field].name.text;
+                return Err(name.origin.error(format!("{field} does not exist at {at:?}")));
+            }
             let patch = Patch::of_cell(probe.cell, mesh, equations);
             let (source, checks) =
                 equations.materials[patch.material].terms[field].points[index].clone();
             let places = Places::Point(probe.reference.map(f64::to_bits));
             let inflow = Integral { field, places, tests: vec![(Part::Value, source)], checks };
-            sources.push(PointSource { name: name.text.clone(), patch, inflow });
+            sources.push(PointSource { patch, inflow });
         }
     }
     Ok(sources)

@@ -20,7 +20,7 @@ pub(super) fn run(
     let (problem, warnings) = config.simulation.check()?;
     let (mut report, mut rows) = super::mesh::describe(&problem.space.mesh);
     let materials = &problem.equations.materials;
-    for (field, unknown) in problem.equations.fields.iter().enumerate() {
+    for (field, unknown) in problem.equations.fields().iter().enumerate() {
         let is_used = |term: Term| materials.iter().any(|material| material.terms[field].has(term));
         let terms: Vec<&str> =
             Term::ALL.iter().filter(|entry| is_used(entry.0)).map(|entry| entry.1).collect();
@@ -35,6 +35,7 @@ pub(super) fn run(
                     Law::Value(_) => "value",
                     Law::Flux { outflow: true, .. } => "outflow",
                     Law::Flux { .. } => "flux",
+                    Law::Contact(_) => "conductance",
                 };
                 (boundary.text.as_str(), kind)
             },
@@ -57,7 +58,7 @@ pub(super) fn run(
         Study::Adapt(_) => "adaptive",
     };
     let (unknowns, linearity) =
-        (problem.space.size(), if problem.is_linear { "linear" } else { "nonlinear" });
+        (problem.unknown_count(), if problem.is_linear { "linear" } else { "nonlinear" });
     rows.push(vec!["problem".into(), format!("{study}, {linearity}, {unknowns} unknowns")]);
     let warnings = [&config.output.warnings[..], &warnings].concat();
     warnings.iter().for_each(|warning| console.warn(warning));

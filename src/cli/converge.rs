@@ -68,7 +68,10 @@ pub(super) fn run(arguments: &Arguments, registry: &Registry, console: &Console)
 }
 
 fn analyse(steps: &[Map<String, Value>]) -> (Map<String, Value>, String) {
-    let numbers: Vec<Vec<(String, f64)>> = steps.iter().map(report::numbers).collect();
+    let numbers: Vec<Vec<(String, f64)>> = steps
+        .iter()
+        .map(|step| report::numbers(step).into_iter().take(1).flatten().collect())
+        .collect();
     let has_errors = numbers[0].iter().any(|(name, _)| name.ends_with(".error_l2"));
     let sizes = steps.iter().map(|step| step["unknowns"].to_string());
     let mut rows = vec![["unknowns".to_owned()].into_iter().chain(sizes).collect::<Vec<_>>()];
@@ -102,7 +105,9 @@ fn analyse(steps: &[Map<String, Value>]) -> (Map<String, Value>, String) {
             .map(|p| last + change / (p.exp2() - 1.0));
         quantities
             .insert(name.clone(), json!({ "values": values, "orders": orders, "limit": limit }));
-        if is_error == has_errors && errors.iter().any(|&error| is_resolved(error)) {
+        if (is_error == has_errors || name.starts_with("scalars."))
+            && errors.iter().any(|&error| is_resolved(error))
+        {
             let limit = limit.map(|limit| format!("→ {}", rounded(limit)));
             rows.push(
                 [name.clone()]

@@ -76,6 +76,11 @@ pub(super) fn describe(mesh: &Mesh) -> (Value, Vec<Vec<String>>) {
         mesh.boundaries().iter().map(|b| &b.name).collect(),
         &quality.boundaries,
     );
+    rows.extend(
+        mesh.marks()
+            .iter()
+            .map(|mark| vec!["boundary".into(), format!("{} (points or edges)", mark.name)]),
+    );
     let arrays: Vec<&str> = mesh.data().iter().map(|data| data.name.as_str()).collect();
     rows.extend(arrays.iter().map(|&name| vec!["array".into(), name.into()]));
     let mesh = json!({

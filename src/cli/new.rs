@@ -17,9 +17,10 @@ macro_rules! embed {
 
 /// Each begins with a line that says what it is.
 const TEMPLATES: &[(&str, &str)] = embed!("configs/", ".toml":
-    "aquifer" "bratu" "cavity" "cylinder" "diode" "diode-2d" "diode-delaunay" "fichera" "gray-scott"
-    "inclusion" "kellogg" "l-shape" "nafems-t3" "nafems-t4" "permeability" "pipe" "poiseuille"
-    "smith-hutton" "thermistor" "wave-front"
+    "aquifer" "bratu" "cavity" "conjugate-heat" "contact-wall" "cylinder" "diode" "diode-2d"
+    "diode-delaunay" "fichera" "floating-electrode" "gray-scott" "inclusion" "kellogg" "l-shape"
+    "nafems-t3" "nafems-t4" "periodic-cell" "permeability" "pipe" "poiseuille" "smith-hutton"
+    "thermistor" "wave-front"
     "superior" "hole" "texas" "ucsd" "jcn-0" "jcn-180"
 );
 

@@ -83,6 +83,7 @@ pub(super) fn describe(report: &Value) -> String {
             }),
         );
     }
+    entries(&report["scalars"]).for_each(|(name, value)| row(name, shown(value)));
     for (name, balance) in entries(&report["balances"]) {
         row(
             name,

@@ -199,12 +199,20 @@ impl Node {
         Name { text: self.text().to_owned(), origin: self.origin.clone() }
     }
 
+    /// The entries of the list `key` as names, if that is given.
+    pub fn list_of_names(&self, key: &str) -> Option<Vec<Name>> {
+        self.get(key).map(|list| list.items().iter().map(Self::name).collect())
+    }
+
     pub fn formula(&self) -> Formula {
         let content = match &self.value {
             Value::Number(number) => Content::Number(*number),
             Value::Flag(flag) => Content::Number(f64::from(u8::from(*flag))),
             Value::List(items) => Content::List(items.iter().map(Self::formula).collect()),
-            _ => Content::Text(self.text().to_owned()),
+            Value::Table(values) => Content::ByRegion(Entries(
+                values.iter().map(|(k, v)| (k.clone(), v.formula())).collect(),
+            )),
+            Value::Text(text) => Content::Text(text.clone()),
         };
         Formula { content, origin: self.origin.clone() }
     }
@@ -212,7 +220,10 @@ impl Node {
     /// The names that any text in the tree uses.
     pub fn names(&self) -> Vec<&str> {
         let children = self.items().iter().chain(self.entries().iter().map(|(_, node)| node));
-        crate::expr::names(self.text()).into_iter().chain(children.flat_map(Self::names)).collect()
+        crate::expr::names(self.text(), false)
+            .into_iter()
+            .chain(children.flat_map(Self::names))
+            .collect()
     }
 }
 

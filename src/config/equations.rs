@@ -11,7 +11,8 @@ use crate::io::csv::Sheet;
 use crate::io::text;
 use crate::origin::{Entries, Name};
 use crate::physics::{
-    Coefficients, Condition, Description, Field, Formula, Model, Scheme, Table, Term, interpolant,
+    Coefficients, Condition, Description, Field, Formula, Meaning, Model, Scalar, Scheme, Table,
+    Term, interpolant,
 };
 
 impl Model {
@@ -66,10 +67,21 @@ fn definitions(root: &Node) -> Result<Model> {
         parameters: formulas(root.within("parameters")),
         requirements: formulas(root.within("require")),
         fields: Entries(fields.collect::<Result<_>>()?),
+        scalars: each(root.within("scalar"), scalar)?,
         conditions: each(root.within("condition"), |kind| each(kind.entries(), condition))?,
         derived: formulas(root.within("derived")),
         balances: tables_of_formulas(root.within("balance")),
         ..Model::default()
+    })
+}
+
+fn scalar(node: &Node) -> Result<Scalar> {
+    let (key, formula) = node.one_of(&Meaning::KEYS)?;
+    let meaning = Meaning::ALL[Meaning::KEYS.iter().take_while(|known| **known != key).count()];
+    Ok(Scalar {
+        meaning,
+        formula: formula.formula(),
+        initial: node.get("initial").map(Node::formula),
     })
 }
 
@@ -84,20 +96,32 @@ fn field(name: &Name, node: &Node) -> Result<Field> {
         Value::Number(dimension @ (1.0 | 2.0 | 3.0)) => Ok(dimension as usize),
         _ => Err(node.origin.error("a dimension is 1, 2 or 3")),
     };
-    Ok(Field {
+    let mut field = Field {
         name: name.clone(),
         coefficients: coefficients(node)?,
         regions: each(node.within("region"), coefficients)?,
         boundaries: each(node.within("boundary"), condition)?,
-        points: each(node.within("point"), |p| {
-            Ok([p.require("at")?.formula(), p.require("source")?.formula()])
-        })?,
+        only_in: node.list_of_names("only_in"),
         order: node.get("order").map(Node::formula),
         scheme: scheme(node),
         positive: node.flag("positive"),
         damping_scale: node.get("damping_scale").map(Node::formula),
         min_dimension: node.get("min_dimension").map(dimension).transpose()?,
-    })
+        ..Field::default()
+    };
+    for (name, point) in node.within("point") {
+        match (point.one_of(&["source", "value"])?, point.get("at")) {
+            // A point that the mesh names.
+            (("value", _), None) => field.boundaries.set(name.clone(), condition(point)?),
+            (("value", _), Some(at)) => {
+                field.pins.set(name.clone(), (at.formula(), condition(point)?))
+            }
+            ((_, source), _) => {
+                field.points.set(name.clone(), [point.require("at")?.formula(), source.formula()])
+            }
+        }
+    }
+    Ok(field)
 }
 
 fn coefficients(node: &Node) -> Result<Coefficients> {
@@ -120,8 +144,8 @@ fn condition(node: &Node) -> Result<Condition> {
         (None, None) => None,
         _ => return Err(node.origin.error("`transfer` and `ambient` go together")),
     };
-    let (value, flux) = (formula("value"), formula("flux"));
-    let condition = Condition { value, flux, transfer, outflow, is_repeated: false };
+    let [value, flux, conductance] = ["value", "flux", "conductance"].map(formula);
+    let condition = Condition { value, flux, transfer, outflow, conductance, is_repeated: false };
     condition.conflict().map_or(Ok(condition), |conflict| Err(node.origin.error(conflict)))
 }
 
@@ -148,10 +172,11 @@ pub(super) fn description(
         };
         let settings = &mut description.model.settings;
         let is_parameter =
-            |name: &Name| !["name", "file", "region", "boundary"].contains(&&*name.text);
+            |name: &Name| !["name", "file", "region", "boundary", "only_in"].contains(&&*name.text);
         for (name, node) in table.entries().iter().filter(|(name, _)| is_parameter(name)) {
             settings.everywhere.set(name.clone(), node.formula());
         }
+        settings.only_in = table.list_of_names("only_in");
         settings.regions.0.extend(tables_of_formulas(table.within("region")).0);
         settings.boundaries.0.extend(tables_of_formulas(table.within("boundary")).0);
     }

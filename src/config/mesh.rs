@@ -1,12 +1,14 @@
 //! The `[mesh]` table.
 
 use std::cell::RefCell;
+use std::ops::Deref;
 
-use super::document::Node;
+use super::document::{Node, Value};
 use super::files::Files;
 use crate::error::Result;
 use crate::expr::Input;
-use crate::mesh::{Grid, Mesh, Shape, check_size};
+use crate::mesh::geometry::{centre, shown};
+use crate::mesh::{Facet, Grid, Mesh, Shape, check_size};
 use crate::physics::{Description, Scope};
 
 pub(super) fn build(table: &Node, description: &Description, files: &Files) -> Result<Mesh> {
@@ -16,13 +18,21 @@ pub(super) fn build(table: &Node, description: &Description, files: &Files) -> R
         return Err(size.origin.error("`size` belongs to shapes; use `cells` or `refine` here"));
     }
     let size = size.map(|size| size_function(size, description)).transpose()?;
+    let periodic = table.get("periodic").map_or(&[][..], Node::items);
+    let pairs: Vec<[&str; 2]> = periodic.iter().map(pair).collect::<Result<_>>()?;
     let mesh = match (key, &size) {
         ("grid", _) => grid(source, description),
-        ("shape", Some(size)) => Mesh::from_shapes(&shapes(source, description)?, size),
+        ("shape", Some(size)) => {
+            Mesh::with_matching_sides(&shapes(source, description)?, size, &pairs)
+        }
         ("shape", None) => Err(table.origin.error("shapes need a `size`, the length of an edge")),
         _ => Mesh::read_sized(&files.find(source)?, size.as_ref().map(|size| size as _)),
     };
     let mut mesh = mesh.map_err(|error| source.origin.blame(error))?;
+    if let Some(scale) = table.get("scale") {
+        let factor = scale.number(&mut Scope::new(description, mesh.dimension(), &[]))?;
+        mesh = mesh.scaled(factor).map_err(|error| scale.origin.blame(error))?;
+    }
     if let Some(refine) = table.get("refine") {
         let times = refine.whole(0, 64, &mut Scope::new(description, mesh.dimension(), &[]))?;
         let cells = mesh.cell_count() as f64 * 2f64.powi((times * mesh.dimension()) as i32);
@@ -31,7 +41,74 @@ pub(super) fn build(table: &Node, description: &Description, files: &Files) -> R
             mesh = mesh.refine().map_err(|error| refine.origin.blame(error))?;
         }
     }
+    mesh = add_parts(mesh, table, description)?;
+    for (node, [first, second]) in periodic.iter().zip(pairs) {
+        mesh = mesh.with_periodic(first, second).map_err(|error| node.origin.blame(error))?;
+    }
     Ok(mesh)
+}
+
+fn pair(list: &Node) -> Result<[&str; 2]> {
+    match list.items() {
+        [first, second] => Ok([first.text(), second.text()]),
+        _ => Err(list.origin.error("expected a pair of names")),
+    }
+}
+
+/// The regions and boundaries that the table names.
+fn add_parts(mut mesh: Mesh, table: &Node, description: &Description) -> Result<Mesh> {
+    for (name, node) in table.within("region") {
+        let places = mesh.cells().enumerate();
+        let is_inside = satisfied(node, &mesh, description, places)?;
+        mesh = mesh.with_cells_named(&name.text, &is_inside).map_err(|e| node.origin.blame(e))?;
+    }
+    for (name, node) in table.within("boundary") {
+        let named = if let Value::Table(_) = node.value {
+            let [first, second] = pair(node.require("between")?)?;
+            mesh.with_interface(&name.text, first, second)
+        } else {
+            let places =
+                mesh.exterior().iter().map(|&facet| (facet.cell as usize, mesh.corners(facet)));
+            let mut is_on = satisfied(node, &mesh, description, places)?.into_iter();
+            let facets: Vec<Facet> =
+                mesh.exterior().iter().copied().filter(|_| is_on.next() == Some(true)).collect();
+            mesh.with_facets_named(&name.text, facets)
+        };
+        mesh = named.map_err(|error| node.origin.blame(error))?;
+    }
+    Ok(mesh)
+}
+
+/// Whether a condition holds at the centre of each of some corners of a cell.
+fn satisfied(
+    condition: &Node,
+    mesh: &Mesh,
+    description: &Description,
+    places: impl Iterator<Item = (usize, impl Deref<Target = [u32]>)>,
+) -> Result<Vec<bool>> {
+    let mut scope = Scope::new(description, mesh.dimension(), mesh.data());
+    let (program, mut registers) = (scope.function_of_position(&condition.formula())?, Vec::new());
+    let holds = |(cell, corners): (usize, _)| {
+        let corners: &[u32] = Deref::deref(&corners);
+        let (point, data) = (centre(mesh.points(), corners), mesh.data());
+        let input = |input| match input {
+            Input::Coordinate(axis) => point[axis],
+            Input::CellData(array, k) => data[array].at(cell)[k],
+            Input::PointData(array, k, _) => {
+                corners.iter().map(|&v| data[array].at(v as usize)[k]).sum::<f64>()
+                    / corners.len() as f64
+            }
+            _ => f64::NAN,
+        };
+        match program.evaluate(input, &mut registers) {
+            truth if truth.is_nan() => {
+                let place = shown(point, mesh.dimension());
+                Err(condition.origin.error(format!("this is not a number (NaN) at {place}")))
+            }
+            truth => Ok(truth != 0.0),
+        }
+    };
+    places.map(holds).collect()
 }
 
 fn grid(table: &Node, description: &Description) -> Result<Mesh> {
@@ -105,7 +182,9 @@ fn size_function(
 /// The names that the mesh's numbers use. Those of shapes, sides and files are no formulas.
 pub(super) fn names(table: &Node) -> Vec<&str> {
     let shapes = table.get("shape").map_or(&[][..], Node::items).iter().flat_map(Node::entries);
-    let is_number = |key: &str| !["shape", "file", "name", "sides"].contains(&key);
+    let is_number =
+        |key: &str| !["shape", "file", "name", "sides", "periodic", "boundary"].contains(&key);
     let numbers = table.entries().iter().chain(shapes).filter(|(key, _)| is_number(&key.text));
-    numbers.flat_map(|(_, node)| node.names()).collect()
+    let conditions = table.within("boundary").iter().filter(|(_, node)| node.entries().is_empty());
+    numbers.chain(conditions).flat_map(|(_, node)| node.names()).collect()
 }

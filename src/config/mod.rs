@@ -171,7 +171,10 @@ fn apply(overrides: &[&str], root: &mut Node, registry: &Registry) -> Result<Vec
             // A mesh from the command line takes the place of the config's.
             ["mesh", source @ ("file" | "grid")] => {
                 if let Value::Table(entries) = &mut root.child(&path[0])?.value {
-                    entries.0.retain(|(name, _)| name.text == source || name.text == "refine");
+                    let others = ["grid", "shape", "file", "size"];
+                    entries
+                        .0
+                        .retain(|(name, _)| name.text == source || !others.contains(&&*name.text));
                 }
             }
             _ => {}

@@ -24,8 +24,14 @@ pub(super) fn plugin() -> Syntax {
 #[rustfmt::skip]
 fn definitions() -> Vec<Key> {
     vec![
-        ("parameters", named(Formula), "Numbers or formulas, usable anywhere, in any order."),
+        ("parameters", named(Formula), "Numbers or formulas, usable anywhere, in any order. A table gives a value by region, and a `default`."),
         ("field", named(field()), "The unknown fields and their equations."),
+        ("scalar", named(table([
+            ("value", Number, "A formula, which may hold integral(), mean() and inflow()."),
+            ("equation", Number, "Instead: the scalar is an unknown, for which this formula is 0."),
+            ("rate", Number, "Instead: the scalar is an unknown with this time derivative."),
+            ("initial", Number, "The start of an unknown; 0 by default."),
+        ])), "Numbers that belong to the problem as a whole. Any formula may use them."),
         ("derived", named(Formula), "Numbers, vectors or matrices to compute from the fields and write with them."),
         ("balance", named(named(Number)), "Sums of boundary fluxes: for each, the weights of fields and derived vectors."),
     ]
@@ -40,7 +46,7 @@ pub(super) fn config(options: &Options) -> Syntax {
     ]);
     let sweep = table([
         ("parameter", Text, "The name of a parameter."),
-        ("values", Syntax::ListOr(Box::new([list(Number), range])), "A list, or { from, to, count }."),
+        ("values", Syntax::OrTable(Box::new([list(Number), range])), "A list, or { from, to, count }."),
     ]);
     let mut keys = definitions();
     keys.extend([
@@ -48,6 +54,7 @@ pub(super) fn config(options: &Options) -> Syntax {
         ("model", Syntax::Table(vec![
             ("name", Text, "A built-in model, or one registered from Rust."),
             ("file", Text, "A TOML plugin, relative to this file."),
+            ("only_in", list(Text), "The model's fields exist in these regions alone."),
             ("region", named(named(Formula)), "For each region, values of the model's parameters."),
             ("boundary", named(named(Formula)), "For each boundary, one of the model's kinds of boundary and its argument."),
         ], Some(Box::new(Formula))), "Equations from a model; any other key sets one of its parameters."),
@@ -83,7 +90,7 @@ pub(super) fn config(options: &Options) -> Syntax {
             ("max_unknowns", Number, "The budget; a million by default."),
             ("tolerance", Number, "The estimated relative error in the energy norm to reach."),
         ]), "Refines the mesh where the error is."),
-        ("sweep", Syntax::ListOr(Box::new([list(sweep.clone()), sweep])), "Repeats the study for each value of a parameter. Of several, the last runs fastest."),
+        ("sweep", Syntax::OrTable(Box::new([list(sweep.clone()), sweep])), "Repeats the study for each value of a parameter. Of several, the last runs fastest."),
         ("output", output(), "What to write."),
     ]);
     table(keys)
@@ -113,7 +120,13 @@ fn mesh() -> Syntax {
         ])), "Shapes to mesh with triangles. A later one paints over an earlier one."),
         ("size", Number, "For shapes and .poly files: the edge length, a number or a formula in x and y."),
         ("file", Text, "A Gmsh, Triangle or VTK file, relative to this file."),
+        ("scale", Number, "Multiplies the coordinates, as by 1e-3 for a file in millimetres."),
         ("refine", Number, "The number of uniform refinements."),
+        ("region", named(Number), "Further regions: the cells whose centre satisfies a formula."),
+        ("boundary", named(Syntax::OrTable(Box::new([Number, table([
+            ("between", list(Text), "Two regions: the facets that part them."),
+        ])]))), "Further boundaries: the exterior facets whose centre satisfies a formula, or { between }."),
+        ("periodic", list(list(Text)), "Pairs of boundaries that differ by a translation, and are joined."),
     ])
 }
 
@@ -126,11 +139,13 @@ fn field() -> Syntax {
         ("positive", Flag, "A density: kept above zero, and converged to a relative accuracy at each node."),
         ("damping_scale", Number, "Newton's method shortens changes beyond this size logarithmically."),
         ("min_dimension", Number, "On a mesh of fewer dimensions the field is left out and reads as zero."),
+        ("only_in", list(Text), "The field exists in these regions alone, and elsewhere reads as zero."),
         ("boundary", named(condition()), "By boundary; `all` is the exterior without another condition."),
         ("point", named(table([
             ("at", list(Number), "The position."),
             ("source", Number, "The total that enters there."),
-        ])), "Sources at points, such as wells."),
+            ("value", Number, "Instead: the field's value at the nearest node."),
+        ])), "Sources and values at points, such as wells."),
         ("region", named(table(terms)), "By region, coefficients that override the field's."),
     ]].concat())
 }
@@ -143,6 +158,7 @@ fn condition() -> Syntax {
         ("transfer", Number, "The h of the flux h·(ambient − u) into the domain."),
         ("ambient", Number, "The value that transfer tends to."),
         ("outflow", Flag, "No diffusive flux: drift carries material out."),
+        ("conductance", Number, "On an interior boundary: the field jumps, and the flux across is this times the jump."),
     ])
 }
 

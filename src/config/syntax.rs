@@ -10,7 +10,7 @@ const MAX_NAMES: usize = 10_000;
 
 #[derive(Clone)]
 pub(super) enum Syntax {
-    /// A number, a formula, or a list of them.
+    /// A number, a formula, a list of them, or a table of them by region.
     Formula,
     /// A number, or a formula that comes to one.
     Number,
@@ -22,8 +22,8 @@ pub(super) enum Syntax {
     List(Box<Syntax>),
     /// The known keys with a line of help, and the syntax under any other name.
     Table(Vec<Key>, Option<Box<Syntax>>),
-    /// The first for a list, and otherwise the second.
-    ListOr(Box<[Syntax; 2]>),
+    /// The second for a table, and otherwise the first.
+    OrTable(Box<[Syntax; 2]>),
 }
 
 pub(super) type Key = (&'static str, Syntax, &'static str);
@@ -59,8 +59,11 @@ impl Syntax {
             (Self::List(syntax), Value::List(items)) => {
                 items.iter_mut().try_for_each(|i| syntax.check(i, path))
             }
-            (Self::ListOr(either), value) => {
-                either[usize::from(!matches!(value, Value::List(_)))].check(node, path)
+            (Self::Formula, Value::Table(entries)) if !entries.0.is_empty() => {
+                named(Self::Formula).check(node, path)
+            }
+            (Self::OrTable(either), value) => {
+                either[usize::from(matches!(value, Value::Table(_)))].check(node, path)
             }
             (Self::Choice(choices), Value::Text(word)) => {
                 let unknown = || node.origin.blame(Error::unknown(path, word, choices));
@@ -105,13 +108,16 @@ impl Syntax {
 
     fn describe(&self) -> String {
         match self {
-            Self::Formula => "a number, a formula in quotes, or a list of them".into(),
+            Self::Formula => {
+                "a number, a formula in quotes, a list of them, or a table by region".into()
+            }
             Self::Number => "a number, or a formula in quotes".into(),
             Self::Text => "text in quotes".into(),
             Self::Flag => "true or false".into(),
             Self::Setting => "a number or a word".into(),
             Self::Choice(choices) => format!("one of \"{}\"", choices.join("\", \"")),
-            Self::List(_) | Self::ListOr(_) => "a list in [ ]".into(),
+            Self::List(_) => "a list in [ ]".into(),
+            Self::OrTable(either) => either[1].describe(),
             Self::Table(keys, _) if keys.is_empty() => "a table of names".into(),
             Self::Table(keys, _) => {
                 format!(
@@ -124,14 +130,14 @@ impl Syntax {
 
     pub fn json_schema(&self) -> serde_json::Value {
         match self {
-            Self::Formula => json!({ "type": ["number", "string", "array"] }),
+            Self::Formula => json!({ "type": ["number", "string", "array", "object"] }),
             Self::Number => json!({ "type": ["number", "string"] }),
             Self::Text => json!({ "type": "string" }),
             Self::Flag => json!({ "type": "boolean" }),
             Self::Setting => json!({ "type": ["number", "string", "boolean"] }),
             Self::Choice(choices) => json!({ "enum": choices }),
             Self::List(item) => json!({ "type": "array", "items": item.json_schema() }),
-            Self::ListOr(either) => {
+            Self::OrTable(either) => {
                 json!({ "anyOf": [either[0].json_schema(), either[1].json_schema()] })
             }
             Self::Table(keys, others) => {

@@ -303,6 +303,27 @@ impl Graph {
         })
     }
 
+    /// The formula with other formulas in the place of some of its parts.
+    pub fn exchange(&mut self, root: Id, pairs: &[[Id; 2]]) -> Id {
+        self.fold(root, |graph, id, operands| match pairs.iter().find(|pair| pair[0] == id) {
+            Some(pair) => pair[1],
+            None => graph.rebuild(graph.node(id).clone(), operands),
+        })
+    }
+
+    /// The parts of some formulas whose value can jump: comparisons and signs.
+    pub fn switches(&self, roots: &[Id]) -> Vec<Id> {
+        use Binary::{Equal, Less, LessOrEqual, NotEqual};
+        let jumps = |id: &Id| {
+            matches!(
+                self.node(*id),
+                Node::Binary(Less | LessOrEqual | Equal | NotEqual, _)
+                    | Node::Unary(Unary::Sign, _)
+            )
+        };
+        self.reachable(roots).into_iter().filter(jumps).collect()
+    }
+
     /// All formulas, with these numbers for the run-time parameters. The nodes get other ids.
     pub fn with_parameters(&self, values: &[f64]) -> Self {
         let mut graph = Self { functions: self.functions.clone(), ..Self::new(self.dimension) };

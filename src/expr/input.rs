@@ -14,6 +14,8 @@ pub(crate) enum Part {
     Tail,
     /// The value where it ends.
     Head,
+    /// The value in the cell beyond the side at hand.
+    Across,
 }
 
 /// An input that is the same at all points.
@@ -26,12 +28,18 @@ pub(crate) enum Uniform {
     EarlierTime(usize),
     /// Its weight wₖ in the time derivative Σ wₖ·(f − fₖ) of a formula f.
     Weight(usize),
+    /// The time at which the run began.
+    Start,
+    /// Stands for a value that a region was not given. It is an error to need it.
+    Missing(usize),
 }
 
 /// A quantity that the caller supplies at each point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Input {
     Coordinate(usize),
+    /// The same a hair inside the cell at hand.
+    Inward(usize),
     Uniform(Uniform),
     /// An unknown field.
     Field(usize, Part),

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::measure::Measure;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Token<'a> {
     Number(f64),
@@ -24,14 +26,25 @@ pub(crate) fn is_name(text: &str) -> bool {
     text.starts_with(starts_name) && text.chars().all(continues_name)
 }
 
-/// The names that a formula uses, other than those of functions.
-pub(crate) fn names(text: &str) -> Vec<&str> {
-    let tokens = tokens(text);
-    let names = tokens.windows(2).filter_map(|pair| match (pair[0].0, pair[1].0) {
-        (Token::Name(name), next) if next != Token::Symbol("(") => Some(name),
-        _ => None,
-    });
-    names.collect()
+/// The names that a formula uses, other than those of functions. The place of a [`Measure`] is
+/// left out `with_measures`, since a table may bear such a name too.
+pub(crate) fn names(text: &str, with_measures: bool) -> Vec<&str> {
+    // For each open bracket: whether it is a measure's, and whether its place has begun.
+    let (tokens, mut open, mut names) = (tokens(text), Vec::<[bool; 2]>::new(), Vec::new());
+    let mut is_measure = false;
+    for pair in tokens.windows(2) {
+        match (pair[0].0, open.last_mut()) {
+            (Token::Symbol("(" | "["), _) => open.push([std::mem::take(&mut is_measure), false]),
+            (Token::Symbol(")" | "]"), _) => drop(open.pop()),
+            (Token::Symbol(","), Some([true, is_place])) => *is_place = true,
+            (Token::Name(name), _) if pair[1].0 == Token::Symbol("(") => {
+                is_measure = with_measures && Measure::named(name).is_some();
+            }
+            (Token::Name(name), None | Some([_, false])) => names.push(name),
+            _ => {}
+        }
+    }
+    names
 }
 
 /// The tokens with their places; the last is [`Token::End`].

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::functions;
 use super::graph::{Graph, Id};
 use super::lexer::{Token, tokens};
+use super::measure::{Measure, MeasureCall};
 use super::operation::Binary;
 use super::tensor::Tensor;
 
@@ -20,6 +21,9 @@ pub(crate) trait Names {
 
     /// The functions beyond the built-in ones, with their numbers in the graph.
     fn functions(&self) -> &[(String, usize)];
+
+    /// The number that stands for an integral, a mean or an inflow.
+    fn measure(&self, call: MeasureCall<'_>, graph: &mut Graph) -> Result<Id, String>;
 }
 
 #[derive(Debug)]
@@ -191,10 +195,15 @@ impl<'a> Parser<'a> {
         self.position += 1;
         let result = match token {
             Token::Number(value) => Ok(self.graph.constant(value).into()),
-            Token::Name(name) if self.accept("(") => {
-                let arguments = self.list(")")?;
-                functions::call(name, &arguments, self.names.functions(), self.graph)
-            }
+            Token::Name(name) if self.accept("(") => match Measure::named(name) {
+                Some(measure) if self.names.functions().iter().all(|known| known.0 != name) => {
+                    self.measure(measure, start)?
+                }
+                _ => {
+                    let arguments = self.list(")")?;
+                    functions::call(name, &arguments, self.names.functions(), self.graph)
+                }
+            },
             Token::Name(name) => self.names.value(name, self.graph),
             Token::Symbol("[") => Tensor::list(self.list("]")?, self.graph.dimension),
             _ => {
@@ -204,6 +213,27 @@ impl<'a> Parser<'a> {
             }
         };
         self.blame(start, result)
+    }
+
+    /// The rest of a call that began at the token `start`. Its place is any text, since a mesh's
+    /// names need not be words.
+    fn measure(
+        &mut self,
+        measure: Measure,
+        start: usize,
+    ) -> Result<Result<Tensor, String>, SyntaxError> {
+        let of = self.expression(0)?.scalar();
+        let place = self.accept(",").then(|| {
+            let from = self.tokens[self.position].1.start;
+            while !matches!(self.peek(), Token::Symbol(")") | Token::End) {
+                self.position += 1;
+            }
+            self.text[from..self.tokens[self.position].1.start].trim_end().trim_matches(['"', '\''])
+        });
+        self.expect(Token::Symbol(")"), "`,` or `)`")?;
+        let text = &self.text[self.tokens[start].1.start..self.tokens[self.position - 1].1.end];
+        let call = of.map(|of| MeasureCall { measure, of, place, text });
+        Ok(call.and_then(|call| self.names.measure(call, self.graph)).map(Tensor::from))
     }
 
     fn list(&mut self, closing: &str) -> Result<Vec<Tensor>, SyntaxError> {

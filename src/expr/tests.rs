@@ -13,6 +13,10 @@ impl Names for Plain {
     fn functions(&self) -> &[(String, usize)] {
         &self.0
     }
+
+    fn measure(&self, _: MeasureCall<'_>, _: &mut Graph) -> Result<Id, String> {
+        Err("there is no mesh".into())
+    }
 }
 
 fn compile(text: &str) -> Result<(Graph, Tensor), SyntaxError> {

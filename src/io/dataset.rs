@@ -2,24 +2,17 @@
 
 use std::borrow::Cow;
 
+use crate::assembly::Nodes;
 use crate::mesh::{CellKind, Mesh, Point};
 
 /// A mesh and the arrays to write with it.
 pub(crate) struct Dataset<'a> {
     pub(crate) mesh: &'a Mesh,
-    /// With this, the point data stand on its points and not on the mesh's vertices.
-    pub(crate) quadratic: Option<Quadratic<'a>>,
+    /// With these, the point data stand on them and not on the mesh's vertices.
+    pub(crate) nodes: Option<&'a Nodes>,
     pub(crate) point_data: Vec<Array<'a>>,
     pub(crate) cell_data: Vec<Array<'a>>,
-}
-
-/// The nodes of second-order cells.
-#[derive(Clone, Copy)]
-pub(crate) struct Quadratic<'a> {
-    /// The mesh's vertices come first.
-    pub(crate) points: &'a [Point],
-    /// The 3, 6, 9, 10 or 27 nodes of each cell in VTK's order, end to end.
-    pub(crate) cell_nodes: &'a [u32],
+    pub(crate) scalars: &'a [(String, f64)],
 }
 
 /// Named values, `components` to a point or cell.
@@ -45,24 +38,37 @@ impl Block<'_> {
 impl<'a> Dataset<'a> {
     /// The mesh alone.
     pub(crate) fn new(mesh: &'a Mesh) -> Self {
-        Self { mesh, quadratic: None, point_data: Vec::new(), cell_data: Vec::new() }
+        Self { mesh, nodes: None, point_data: Vec::new(), cell_data: Vec::new(), scalars: &[] }
     }
 
     pub(super) fn points(&self) -> &'a [Point] {
-        self.quadratic.map_or(self.mesh.points(), |quadratic| quadratic.points)
+        self.nodes.map_or(self.mesh.points(), Nodes::points)
+    }
+
+    /// The points at the corners of a cell.
+    pub(super) fn corners(&self, cell: usize) -> &'a [u32] {
+        let corners = self.mesh.cell(cell).1;
+        self.nodes.map_or(corners, |nodes| &nodes.of(cell)[..corners.len()])
     }
 
     pub(super) fn blocks(&self) -> Vec<Block<'a>> {
-        let mut start = 0;
-        let block = |(kind, corners): (CellKind, &'a [u32])| match self.quadratic {
-            None => Block { kind, nodes_per_cell: kind.corner_count(), nodes: corners },
-            Some(Quadratic { cell_nodes, .. }) => {
-                let nodes_per_cell = [1, 3, 6, 9, 10, 27][kind as usize];
-                let length = corners.len() / kind.corner_count() * nodes_per_cell;
-                start += length;
-                Block { kind, nodes_per_cell, nodes: &cell_nodes[start - length..start] }
-            }
+        let (mut cell, mut start) = (0, 0);
+        let block = |(kind, corners): (CellKind, &'a [u32])| {
+            let Some(nodes) = self.nodes.filter(|nodes| !nodes.cell_nodes.is_empty()) else {
+                return Block { kind, nodes_per_cell: kind.corner_count(), nodes: corners };
+            };
+            let (nodes_per_cell, count) =
+                (nodes.of(cell).len(), corners.len() / kind.corner_count());
+            let nodes = &nodes.cell_nodes[start..][..count * nodes_per_cell];
+            (cell, start) = (cell + count, start + nodes.len());
+            Block { kind, nodes_per_cell, nodes }
         };
         self.mesh.blocks().map(block).collect()
+    }
+
+    /// If points are doubled at jumps: for each point, the first one at its place.
+    pub(super) fn originals(&self) -> Option<Vec<i32>> {
+        let nodes = self.nodes.filter(|nodes| !nodes.originals.is_empty())?;
+        Some((0..nodes.points().len()).map(|node| nodes.original(node) as i32).collect())
     }
 }

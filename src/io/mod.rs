@@ -25,7 +25,7 @@ pub(crate) mod text;
 mod triangle;
 pub(crate) mod vtk;
 
-pub(crate) use dataset::{Array, Dataset, Quadratic};
+pub(crate) use dataset::{Array, Dataset};
 pub(crate) use folder::is_result;
 pub(crate) use line::Line;
 pub(crate) use recorder::{Format, Output, Recorded};

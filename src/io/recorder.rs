@@ -210,7 +210,7 @@ impl Recorder {
         }
         let name = self.series.last().map(|(_, name)| name.as_str()).or(single);
         for line in &output.lines {
-            csv::write(&self.path(&line.file), &line.sample(last))?;
+            csv::write(&self.path(&line.file), &line.sample(last)?)?;
         }
 
         let place = if failure.is_none() { &self.folder.home } else { &self.folder.working };

@@ -3,24 +3,45 @@
 use serde_json::{Map, Value, json};
 
 use super::csv;
-use crate::simulation::{Solution, Summary};
+use crate::simulation::{PartSummary, Solution, Summary};
 
 fn object<T>(entries: &[(String, T)], value: impl Fn(&T) -> Value) -> Value {
     Value::Object(entries.iter().map(|(name, entry)| (name.clone(), value(entry))).collect())
 }
 
-fn summary(summary: &Summary, is_field: bool) -> Value {
-    let Summary { min, max, integral, probes, flux, net_flux, error_l2, error_h1, error_energy } =
-        summary;
+/// The keys of a summary that go into detail.
+const DETAILS: [&str; 6] = ["mean", "min_at", "max_at", "regions", "boundaries", "accumulated"];
+
+fn amounts(entries: &[(String, f64)]) -> Value {
+    object(entries, |&amount| amount.into())
+}
+
+fn part(PartSummary { min, max, mean, integral, flux }: &PartSummary, has_flux: bool) -> Value {
+    let mut value = json!({ "min": min, "max": max, "mean": mean });
+    integral.inspect(|&integral| value["integral"] = integral.into());
+    if has_flux {
+        value["flux"] = amounts(flux);
+    }
+    value
+}
+
+fn summary(summary: &Summary, is_field: bool, is_transient: bool) -> Value {
+    let Summary { min, max, integral, probes, error_l2, error_h1, error_energy, .. } = summary;
     let mut value = json!({ "min": min, "max": max, "integral": integral, "probes": probes });
     if is_field {
-        value["flux"] = object(flux, |&flux| flux.into());
-        value["net_flux"] = (*net_flux).into();
+        (value["flux"], value["net_flux"]) = (amounts(&summary.flux), summary.net_flux.into());
     }
     for (key, error) in
         [("error_l2", error_l2), ("error_h1", error_h1), ("error_energy", error_energy)]
     {
         error.inspect(|&error| value[key] = error.into());
+    }
+    value["mean"] = summary.mean.into();
+    (value["min_at"], value["max_at"]) = (summary.min_at[..].into(), summary.max_at[..].into());
+    value["regions"] = object(&summary.regions, |region| part(region, is_field));
+    value["boundaries"] = object(&summary.boundaries, |boundary| part(boundary, false));
+    if is_field && is_transient {
+        value["accumulated"] = amounts(&summary.accumulated);
     }
     value
 }
@@ -30,24 +51,28 @@ pub(crate) fn step(solution: &Solution) -> Map<String, Value> {
     let (step, results) = (&solution.0, &solution.0.results);
     let balances = object(
         &results.balances,
-        |b| json!({ "flux": object(&b.flux, |&f| f.into()), "imbalance": b.imbalance }),
+        |b| json!({ "flux": amounts(&b.flux), "imbalance": b.imbalance }),
     );
     let entries = [
         ("time", step.time.map(Value::from)),
         ("parameter", solution.parameter().map(Value::from)),
-        ("parameters", solution.parameter().map(|_| object(&step.parameters, |&v| v.into()))),
+        ("parameters", solution.parameter().map(|_| amounts(&step.parameters))),
         ("unknowns", Some(solution.unknowns().into())),
         ("iterations", Some(solution.statistics().iterations.into())),
         ("newton_updates", (!step.updates.is_empty()).then(|| step.updates.clone().into())),
         ("estimate", solution.estimate().map(Value::from)),
         ("relative_estimate", step.estimate.as_ref().map(|estimate| estimate.relative.into())),
-        ("fields", Some(object(&results.fields, |field| summary(field, true)))),
+        (
+            "fields",
+            Some(object(&results.fields, |field| summary(field, true, step.time.is_some()))),
+        ),
         (
             "derived",
             (!results.components.is_empty())
-                .then(|| object(&results.components, |c| summary(c, false))),
+                .then(|| object(&results.components, |c| summary(c, false, false))),
         ),
         ("balances", (!results.balances.is_empty()).then_some(balances)),
+        ("scalars", (!results.scalars.is_empty()).then(|| amounts(&results.scalars))),
     ];
     entries.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect()
 }
@@ -61,6 +86,7 @@ pub(crate) fn head(solution: &Solution) -> Value {
         "krylov": statistics.krylov,
         "residual": statistics.residual,
         "history": statistics.history,
+        "ranks": solution.0.problem.space.ranks.count(),
         "setups": solution.setups(),
         "jacobians": solution.jacobians(),
         "mesh": { "dimension": mesh.dimension(), "vertices": mesh.points().len(), "cells": mesh.cell_count() },
@@ -69,8 +95,9 @@ pub(crate) fn head(solution: &Solution) -> Value {
     report
 }
 
-/// Every number of a step, under a path such as `T.flux.xmin` or `T.probes.0`.
-pub(crate) fn numbers(step: &Map<String, Value>) -> Vec<(String, f64)> {
+/// The numbers of a step, each under a path such as `T.flux.xmin` or `T.probes.0`: the main ones,
+/// and the details by region and boundary.
+pub(crate) fn numbers(step: &Map<String, Value>) -> [Vec<(String, f64)>; 2] {
     fn flatten(path: String, value: &Value, numbers: &mut Vec<(String, f64)>) {
         match value {
             Value::Object(map) => {
@@ -83,15 +110,26 @@ pub(crate) fn numbers(step: &Map<String, Value>) -> Vec<(String, f64)> {
             _ => numbers.push((path, value.as_f64().unwrap_or(f64::NAN))),
         }
     }
-    let mut numbers = Vec::new();
+    let mut numbers = [Vec::new(), Vec::new()];
     for (key, value) in step {
-        match value {
+        match (key.as_str(), value) {
             // That of a single sweep is `parameter` already.
-            Value::Object(named) if key == "parameters" && named.len() == 1 => {}
-            Value::Object(named) if key != "parameters" => {
-                named.iter().for_each(|(name, v)| flatten(name.clone(), v, &mut numbers))
+            ("parameters", Value::Object(named)) if named.len() == 1 => {}
+            ("fields" | "derived" | "balances", Value::Object(named)) => {
+                for (name, summary) in named {
+                    for (key, value) in summary.as_object().into_iter().flatten() {
+                        let is_detail = DETAILS.contains(&key.as_str());
+                        flatten(
+                            format!("{name}.{key}"),
+                            value,
+                            &mut numbers[usize::from(is_detail)],
+                        );
+                    }
+                }
             }
-            Value::Number(_) | Value::Object(_) => flatten(key.clone(), value, &mut numbers),
+            (_, Value::Number(_) | Value::Object(_)) => {
+                flatten(key.clone(), value, &mut numbers[0])
+            }
             _ => {}
         }
     }
@@ -101,7 +139,7 @@ pub(crate) fn numbers(step: &Map<String, Value>) -> Vec<(String, f64)> {
 /// Adds a step as a row. Where only some steps have a number, the others get NaN.
 pub(crate) fn extend_history(history: &mut csv::Table, step: &Map<String, Value>) {
     let rows = history.columns.first().map_or(0, Vec::len);
-    for (usual, (name, value)) in numbers(step).into_iter().enumerate() {
+    for (usual, (name, value)) in numbers(step).into_iter().flatten().enumerate() {
         let is_open = |k: &usize| history.names[*k] == name && history.columns[*k].len() == rows;
         let count = history.names.len();
         let column = (usual..count).chain(0..usual.min(count)).find(is_open).unwrap_or(count);

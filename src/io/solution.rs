@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Array, Dataset, Quadratic, vtk};
+use super::{Array, Dataset, vtk};
 use crate::assembly::{Nodal, Nodes, cell_fluxes};
 use crate::error::Result;
-use crate::mesh::{Data, Mesh, Place};
+use crate::mesh::{Data, Place};
 use crate::origin::Origin;
 use crate::simulation::{Simulation, Solution, Start};
 use crate::sparse::vector;
@@ -22,20 +22,10 @@ impl Solution {
     pub(crate) fn dataset(&self, with_fluxes: bool) -> Result<Dataset<'_>> {
         let (space, equations) = (&self.0.problem.space, &self.0.problem.equations);
         let mut dataset = Dataset::new(&space.mesh);
-        let nodes = space.nodes(space.highest_order());
-        if nodes.order == 2 {
-            dataset.quadratic =
-                Some(Quadratic { points: nodes.points(), cell_nodes: &nodes.cell_nodes });
-        }
-        for (field, unknown) in equations.fields.iter().enumerate() {
-            let values = self.0.values(field);
-            let is_lower = unknown.order < space.highest_order();
-            let values = if is_lower { Cow::Owned(nodes.raise(values, 1)) } else { values.into() };
-            dataset.point_data.push(Array {
-                name: unknown.name.text.clone(),
-                components: 1,
-                values,
-            });
+        (dataset.nodes, dataset.scalars) = (Some(&*self.0.results.nodes), &self.0.results.scalars);
+        for (field, unknown) in equations.fields().iter().enumerate() {
+            let (name, values) = (unknown.name.text.clone(), self.0.shown(field)?);
+            dataset.point_data.push(Array { name, components: 1, values });
         }
         for (name, nodal) in equations.derived.iter().zip(&self.0.results.derived) {
             let (name, values) = (name.clone(), Cow::Borrowed(&nodal.values[..]));
@@ -58,7 +48,7 @@ impl Solution {
             components: 3,
             values: values.into(),
         };
-        for (field, unknown) in problem.equations.fields.iter().enumerate() {
+        for (field, unknown) in problem.equations.fields().iter().enumerate() {
             arrays.push(vectors(&unknown.name.text, cell_fluxes(problem, field, &self.0.state)?));
         }
         // A balance of derived vectors is among the point data already.
@@ -89,18 +79,21 @@ impl Simulation {
 impl Start {
     /// From a `.vtu` file, or the last of a `.pvd` series.
     pub(crate) fn read(path: &Path, origin: Origin) -> Result<Self> {
-        let scalars = |data: &[Data]| -> Vec<(String, Vec<f64>)> {
+        let fields = |data: &[Data]| -> Vec<(String, Vec<f64>)> {
             let scalars =
                 data.iter().filter(|data| data.on == Place::Points && data.components == 1);
             scalars.map(|data| (data.name.clone(), data.values.clone())).collect()
         };
-        let ((points, data), path) = (vtk::read_point_data(path)?, vtk::latest(path)?);
+        let (stored, path) = (vtk::read_result(path)?, vtk::latest(path)?);
         let on_mesh = move || {
-            let nodes = Arc::new(Nodes::new(Arc::new(Mesh::read(&path)?), 1));
+            let nodes = Arc::new(Nodes::new(Arc::new(vtk::read_with_jumps(&path)?), 1));
             let nodal =
                 |(name, values)| (name, Nodal { nodes: nodes.clone(), components: 1, values });
-            Ok(scalars(nodes.mesh.data()).into_iter().map(nodal).collect())
+            Ok(fields(nodes.mesh.data()).into_iter().map(nodal).collect())
         };
-        Ok(Self { points, fields: scalars(&data), on_mesh: Box::new(on_mesh), origin })
+        let (vtk::Stored { points, data, cells, scalars }, on_mesh) = (stored, Box::new(on_mesh));
+        let points = Arc::new(points);
+        let fields = fields(&data).into_iter().map(|(name, values)| (name, points.clone(), values));
+        Ok(Self { fields: fields.collect(), cells, scalars, on_mesh, origin })
     }
 }

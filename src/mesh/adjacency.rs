@@ -34,6 +34,19 @@ impl Mesh {
         self.exterior().binary_search(&facet).is_ok()
     }
 
+    /// The side that faces this one, inside the mesh or across a periodic boundary.
+    pub(crate) fn across(&self, facet: Facet) -> Option<Facet> {
+        // A grid knows its exterior without the neighbours of all its cells.
+        let may_be_inside = self.neighbours.get().is_some() || !self.is_exterior(facet);
+        let inside = may_be_inside.then(|| self.neighbours().across(facet)).flatten();
+        inside.or_else(|| self.periodicity.twins.get(&facet).map(|twin| twin.0))
+    }
+
+    /// The vertices of that side which face the [corners](Self::corners) of this one.
+    pub(crate) fn corners_across(&self, facet: Facet) -> Corners {
+        self.periodicity.twins.get(&facet).map_or_else(|| self.corners(facet), |twin| twin.1)
+    }
+
     pub(crate) fn sides_of(&self, cell: usize) -> impl Iterator<Item = Facet> + use<> {
         let sides = self.cell(cell).0.sides().len() as u8;
         (0..sides).map(move |side| Facet { cell: cell as u32, side })

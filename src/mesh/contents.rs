@@ -17,10 +17,7 @@ impl Mesh {
 
     /// The cells of a region, ascending.
     pub fn region_cells(&self, name: &str) -> Result<Vec<usize>> {
-        let region = self.regions.iter().find(|region| region.name == name);
-        let region = region.ok_or_else(|| Error::unknown("region", name, self.region_names()))?;
-        let mut is_inside = vec![false; self.zone_count];
-        region.zones.iter().for_each(|&zone| is_inside[zone] = true);
+        let is_inside = self.zones_of(name)?;
         Ok((0..self.cell_count()).filter(|&cell| is_inside[self.zone(cell)]).collect())
     }
 
@@ -32,9 +29,13 @@ impl Mesh {
     /// The corners of each facet of a boundary. On the exterior they run anticlockwise: round a
     /// plane domain, and round a face that is seen from outside. An interior facet comes once.
     pub fn boundary_facets(&self, name: &str) -> Result<Vec<Vec<u32>>> {
-        let found = self.boundaries.iter().find(|boundary| boundary.name == name);
-        let found = found.ok_or_else(|| Error::unknown("boundary", name, self.boundary_names()))?;
-        Ok(found.facets.iter().map(|&facet| self.corners(facet).to_vec()).collect())
+        let facets = &self.boundaries[self.boundary_number(name)?].facets;
+        Ok(facets.iter().map(|&facet| self.corners(facet).to_vec()).collect())
+    }
+
+    pub(crate) fn boundary_number(&self, name: &str) -> Result<usize> {
+        let number = self.boundary_names().position(|known| known == name);
+        number.ok_or_else(|| Error::unknown("boundary", name, self.boundary_names()))
     }
 
     /// Adds an array of values at the [`points`](Self::points), or replaces the array of that name.

@@ -8,7 +8,9 @@ use super::grid::AXES;
 use super::locate::BoxTree;
 use super::refine::cut_into_simplices;
 use super::topology::TASK;
-use super::{Boundary, CellKind, Data, Facet, Incidence, Mesh, NONE, Names, Place, Point, Region};
+use super::{
+    Boundary, CellKind, Data, Facet, Incidence, Mark, Mesh, NONE, Names, Place, Point, Region,
+};
 use crate::error::{Error, Result};
 use crate::parallel;
 
@@ -67,7 +69,7 @@ struct Element {
 type ZoneGroups = Vec<Vec<u32>>;
 
 /// Points and elements of any dimension and in any order. Those of the highest dimension become
-/// cells, and those of the next name boundaries.
+/// cells, those of the next name boundaries, and the others marks.
 #[derive(Default)]
 pub(crate) struct Draft {
     pub(crate) points: Vec<Point>,
@@ -358,15 +360,18 @@ impl Draft {
 
     fn name_boundaries(&mut self, mesh: &mut Mesh, number: &[u32]) -> Result<()> {
         let (mut names, mut unused) = (Names::default(), Names::default());
-        let mut lists: Vec<Vec<Facet>> = Vec::new();
+        let (mut lists, mut thin) = (Vec::<Vec<Facet>>::new(), Vec::new());
         for element in self.elements.iter().filter(|e| e.form.dimension() < mesh.dimension) {
             let corners: Vec<u32> =
                 self.corners_of(element).iter().map(|&v| number[v as usize]).collect();
             let is_side =
                 element.form.dimension() + 1 == mesh.dimension && !corners.contains(&NONE);
             let facet = is_side.then(|| mesh.facets_on(&corners).next()).flatten();
+            let is_thin = element.form.dimension() + 1 < mesh.dimension && lies_on(mesh, &corners);
             for name in &self.groups[element.group as usize] {
-                if let Some(facet) = facet {
+                if is_thin {
+                    thin.push((name, [corners[0], corners[corners.len() - 1]]));
+                } else if let Some(facet) = facet {
                     let index = names.number(name.as_str());
                     lists.resize(names.list().len(), Vec::new());
                     lists[index].push(facet);
@@ -379,6 +384,19 @@ impl Draft {
                     unused.number(name.as_str());
                 }
             }
+        }
+        // Numbers count by dimension, so a boundary may have the name of a point.
+        let mut marks = Names::<String>::default();
+        for (name, piece) in thin {
+            if names.list().contains(name) || name == "boundary" {
+                unused.number(name.as_str());
+                continue;
+            }
+            let index = marks.number(name.as_str());
+            if index == mesh.marks.len() {
+                mesh.marks.push(Mark { name: name.clone(), pieces: Vec::new() });
+            }
+            mesh.marks[index].pieces.push(piece);
         }
         if !unused.list().is_empty() {
             let names = unused.list().join("`, `");
@@ -396,6 +414,17 @@ impl Draft {
         }
         Ok(())
     }
+}
+
+/// Whether these one or two vertices are a corner or an edge of a cell.
+fn lies_on(mesh: &Mesh, vertices: &[u32]) -> bool {
+    let has_edge = |&cell: &u32| {
+        let (kind, corners) = mesh.cell(cell as usize);
+        kind.edges()
+            .iter()
+            .any(|edge| vertices.iter().all(|v| edge.map(|end| corners[end]).contains(v)))
+    };
+    !vertices.contains(&NONE) && mesh.cells_around().of(vertices[0] as usize).iter().any(has_edge)
 }
 
 /// Makes regions of the names of groups. `zones` has the zone of each cell.

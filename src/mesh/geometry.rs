@@ -10,6 +10,10 @@ pub(crate) fn difference(a: Point, b: Point) -> Point {
     [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
 }
 
+pub(crate) fn sum(a: Point, b: Point) -> Point {
+    [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
+}
+
 pub(crate) fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
@@ -76,7 +80,7 @@ pub(crate) fn shown(point: Point, dimension: usize) -> String {
 }
 
 /// The length, area or volume of a cell or facet; 1 for a point.
-pub(super) fn measure(kind: CellKind, points: &[Point], corners: &[u32]) -> f64 {
+pub(crate) fn measure(kind: CellKind, points: &[Point], corners: &[u32]) -> f64 {
     let edge = |from: usize, to: usize| {
         difference(points[corners[to] as usize], points[corners[from] as usize])
     };

@@ -1,7 +1,6 @@
 //! Tensor-product grids.
 
-use super::topology::TASK;
-use super::{Ancestry, Boundary, CellKind, Data, Mesh, NONE, Place, Point, check_size};
+use super::{Boundary, CellKind, Mesh, Point, check_size};
 use crate::error::{Error, Result};
 use crate::parallel;
 
@@ -131,12 +130,17 @@ pub(super) fn ravel(at: [usize; 3], shape: [usize; 3]) -> usize {
     at[0] + shape[0] * (at[1] + shape[1] * at[2])
 }
 
-fn padded(shape: &[usize]) -> [usize; 3] {
+pub(super) fn padded(shape: &[usize]) -> [usize; 3] {
     std::array::from_fn(|axis| shape.get(axis).copied().unwrap_or(1))
 }
 
+/// The boxes between so many grid lines along each axis.
+pub(super) fn boxes(shape: [usize; 3]) -> [usize; 3] {
+    shape.map(|lines| (lines - 1).max(1))
+}
+
 impl Mesh {
-    fn tensor_product(axes: &[Vec<f64>], simplices: bool) -> Result<Self> {
+    pub(super) fn tensor_product(axes: &[Vec<f64>], simplices: bool) -> Result<Self> {
         for (lines, name) in axes.iter().zip(AXES) {
             let ascends = |pair: &&[f64]| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite();
             if let Some([a, b]) = lines.windows(2).find(|pair| !ascends(pair)) {
@@ -147,7 +151,7 @@ impl Mesh {
         let dimension = axes.len();
         let shape: Vec<usize> = axes.iter().map(Vec::len).collect();
         let [nx, ny, nz] = padded(&shape);
-        let boxes = [nx, ny, nz].map(|lines| (lines - 1).max(1));
+        let boxes = boxes([nx, ny, nz]);
 
         let line = |axis: usize, i: usize| axes.get(axis).map_or(0.0, |lines| lines[i]);
         let mut points: Vec<Point> = bytemuck::zeroed_vec(nx * ny * nz);
@@ -206,93 +210,5 @@ impl Mesh {
             }
         }
         Boundary { name: format!("{}{}", AXES[axis], ["min", "max"][end]), facets }
-    }
-
-    /// The grid lines of each axis.
-    fn grid_lines(&self, shape: &[usize]) -> Vec<Vec<f64>> {
-        let lines = |axis: usize| {
-            let points = self.points.iter().step_by(shape[..axis].iter().product());
-            points.take(shape[axis]).map(|point| point[axis]).collect()
-        };
-        (0..shape.len()).map(lines).collect()
-    }
-
-    /// The grid with a line between each two, numbered as a grid again.
-    pub(super) fn refine_grid(&self, shape: &[usize]) -> Result<Self> {
-        let halve = |lines: &Vec<f64>| -> Vec<f64> {
-            (0..2 * lines.len() - 1).map(|i| lines[i / 2].midpoint(lines[i.div_ceil(2)])).collect()
-        };
-        let axes: Vec<_> = self.grid_lines(shape).iter().map(halve).collect();
-        let mut mesh = Self::tensor_product(&axes, self.cubes.is_empty())?;
-
-        let (coarse, fine) = (padded(shape), padded(shape).map(|lines| 2 * lines - 1));
-        let top = self.parents.as_ref().and_then(|old| old.levels.iter().max()).map_or(0, |&l| l);
-        let origin = |vertex: usize| {
-            let at = unravel(vertex, fine);
-            if at.iter().any(|i| i % 2 == 1) {
-                let ends = [at.map(|i| i - i % 2), at.map(|i| i + i % 2)];
-                return (top + 1, ends.map(|end| ravel(end, fine) as u32));
-            }
-            let old = ravel(at.map(|i| i / 2), coarse);
-            match &self.parents {
-                Some(Ancestry { levels, pairs }) if levels[old] > 0 => {
-                    let moved = |p: u32| ravel(unravel(p as usize, coarse).map(|i| 2 * i), fine);
-                    (levels[old], pairs[old].map(|parent| moved(parent) as u32))
-                }
-                _ => (0, [NONE; 2]),
-            }
-        };
-        let (mut levels, mut pairs) = (vec![0; mesh.points.len()], vec![[0; 2]; mesh.points.len()]);
-        parallel::map(
-            levels.chunks_mut(TASK).zip(pairs.chunks_mut(TASK)).enumerate(),
-            |(task, (levels, pairs))| {
-                (0..levels.len()).for_each(|k| (levels[k], pairs[k]) = origin(task * TASK + k));
-            },
-        );
-        mesh.parents = Some(Ancestry { levels, pairs });
-        mesh.data = self.data.iter().map(|data| self.carry_to_grid(data, coarse, &mesh)).collect();
-        if !self.zones.is_empty() {
-            let values = self.zones.iter().map(|&zone| zone.into()).collect();
-            let zones = Data { name: String::new(), on: Place::Cells, components: 1, values };
-            let zones = self.carry_to_grid(&zones, coarse, &mesh).values;
-            mesh.zones = zones.into_iter().map(|zone| zone as u32).collect();
-        }
-        (mesh.regions, mesh.zone_count) = (self.regions.clone(), self.zone_count);
-        mesh.notes = self.notes.clone();
-        Ok(mesh)
-    }
-
-    /// An array of this grid, which has the `coarse` shape, on the `finer` grid that halves it.
-    fn carry_to_grid(&self, data: &Data, coarse: [usize; 3], finer: &Self) -> Data {
-        let fine = coarse.map(|lines| 2 * lines - 1);
-        // The corners of the old edge, face or box whose centre a vertex is. Among simplices it
-        // halves the diagonal from the lowest of them to the highest.
-        let support = |vertex: usize| {
-            let at = unravel(vertex, fine);
-            let axes = (0..3).map(|axis| (at[axis] % 2) << axis).sum::<usize>();
-            let corner = move |bits: usize| {
-                ravel(std::array::from_fn(|axis| (at[axis] + (bits >> axis & 1)) / 2), coarse)
-            };
-            let counts = move |&bits: &usize| match self.cubes.is_empty() {
-                true => bits == 0 || bits == axes,
-                false => bits & !axes == 0,
-            };
-            (0..=axes).filter(counts).map(corner)
-        };
-        let pieces = pieces(self.dimension, self.cubes.is_empty()).len();
-        let boxes = |shape: [usize; 3]| shape.map(|lines| (lines - 1).max(1));
-        let parent = |cell: usize| {
-            let first =
-                pieces * ravel(unravel(cell / pieces, boxes(fine)).map(|i| i / 2), boxes(coarse));
-            let spanned = finer.cell(cell).1.iter().flat_map(|&vertex| support(vertex as usize));
-            let holds = move |&old: &usize| {
-                spanned.clone().all(|vertex| self.cell(old).1.contains(&(vertex as u32)))
-            };
-            (first..first + pieces).find(holds).into_iter()
-        };
-        match data.on {
-            Place::Points => data.averaged(finer.points.len(), support),
-            Place::Cells => data.averaged(finer.cell_count(), parent),
-        }
     }
 }

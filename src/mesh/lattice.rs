@@ -1,7 +1,7 @@
 //! From the points of a structured grid, as a file lists them, to a mesh that is still a grid.
 
 use super::draft::{MAX_COORDINATE, name_regions, turned_note};
-use super::grid::{AXES, pieces, ravel, unravel};
+use super::grid::{AXES, boxes, pieces, ravel, unravel};
 use super::{CellKind, Data, Draft, Form, Grid, Mesh, Place, Point};
 use crate::error::{Error, Result};
 
@@ -31,10 +31,6 @@ struct Run {
     descends: bool,
     /// The grid lines, in the order of the index.
     lines: Vec<f64>,
-}
-
-fn boxes(shape: [usize; 3]) -> [usize; 3] {
-    shape.map(|points| (points - 1).max(1))
 }
 
 impl Lattice {

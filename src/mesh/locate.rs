@@ -14,7 +14,7 @@ const FAN: usize = 8;
 const CELL_MARGIN: f64 = 1e-3;
 
 /// The order of `count` positions along a Z-shaped curve, which keeps near ones together.
-pub(super) fn spatial_order(count: usize, position: &(dyn Fn(usize) -> Point + Sync)) -> Vec<u32> {
+pub(crate) fn spatial_order(count: usize, position: &(dyn Fn(usize) -> Point + Sync)) -> Vec<u32> {
     let bounds = Bounds::around((0..count).map(position));
     let scale = f64::from((1 << 21) - 1) / bounds.extent();
     let key = |item: usize| {

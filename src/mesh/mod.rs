@@ -12,6 +12,8 @@ mod grid;
 mod lattice;
 mod locate;
 mod names;
+mod parts;
+mod periodic;
 mod point;
 #[cfg(any(test, fuzzing, feature = "cli"))]
 mod quality;
@@ -31,13 +33,14 @@ pub(crate) use delaunay::StraightLineGraph;
 pub(crate) use draft::{Draft, Form};
 pub use grid::Grid;
 pub(crate) use lattice::Lattice;
-pub(crate) use locate::Locator;
+pub(crate) use locate::{Locator, spatial_order};
 pub(crate) use names::Names;
 pub(crate) use point::Point;
 pub(crate) use refine::Refined;
 pub(crate) use topology::{Facet, Incidence, NONE, Neighbours};
 
 use self::geometry::Circle;
+use self::topology::Periodicity;
 use crate::error::{Error, Result};
 use crate::limits::check_memory;
 
@@ -65,6 +68,8 @@ pub struct Mesh {
     zone_count: usize,
     regions: Vec<Region>,
     boundaries: Vec<Boundary>,
+    marks: Vec<Mark>,
+    periodicity: Periodicity,
     grid: Option<Vec<usize>>,
     /// The same for a mesh that is numbered as a grid, but bent or turned.
     lattice: Option<Vec<usize>>,
@@ -81,6 +86,7 @@ pub struct Mesh {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Region {
     pub(crate) name: String,
+    /// Ascending.
     pub(crate) zones: Vec<usize>,
 }
 
@@ -89,6 +95,14 @@ pub(crate) struct Region {
 pub(crate) struct Boundary {
     pub(crate) name: String,
     pub(crate) facets: Vec<Facet>,
+}
+
+/// Named vertices, or edges in 3D: too thin for a flux, but a value can be held on them.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Mark {
+    pub(crate) name: String,
+    /// The ends of each edge, or a vertex twice.
+    pub(crate) pieces: Vec<[u32; 2]>,
 }
 
 /// The edges that stand for an arc of a circle.
@@ -190,6 +204,14 @@ impl Mesh {
 
     pub(crate) fn boundaries(&self) -> &[Boundary] {
         &self.boundaries
+    }
+
+    pub(crate) fn marks(&self) -> &[Mark] {
+        &self.marks
+    }
+
+    pub(crate) fn has_boxes(&self) -> bool {
+        !self.cubes.is_empty()
     }
 
     /// The vertices along each axis, if the mesh is a grid; x runs fastest.

@@ -6,10 +6,15 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 /// Distinct names, or other keys, with their numbers.
-#[derive(Default)]
 pub(crate) struct Names<Key = String> {
     list: Vec<Key>,
     numbers: FxHashMap<Key, usize>,
+}
+
+impl<Key> Default for Names<Key> {
+    fn default() -> Self {
+        Self { list: Vec::new(), numbers: FxHashMap::default() }
+    }
 }
 
 impl<Key: Hash + Eq> Names<Key> {

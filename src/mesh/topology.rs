@@ -2,6 +2,8 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use rustc_hash::FxHashMap;
+
 use super::CellKind;
 use crate::parallel;
 
@@ -45,6 +47,15 @@ impl std::ops::Deref for Corners {
     fn deref(&self) -> &[u32] {
         &self.0[..self.0.iter().filter(|&&vertex| vertex != NONE).count()]
     }
+}
+
+/// The boundaries that are joined.
+#[derive(Clone, Default)]
+pub(super) struct Periodicity {
+    /// The numbers of the boundaries.
+    pub pairs: Vec<[usize; 2]>,
+    /// For each of their facets: its image, and the images of its corners.
+    pub twins: FxHashMap<Facet, (Facet, Corners)>,
 }
 
 /// For each node, the cells that hold it.

@@ -11,6 +11,7 @@ pub struct Condition {
     /// The coefficient and the ambient value.
     pub(crate) transfer: Option<[Formula; 2]>,
     pub(crate) outflow: bool,
+    pub(crate) conductance: Option<Formula>,
     pub(crate) is_repeated: bool,
 }
 
@@ -35,17 +36,25 @@ impl Condition {
         Self { outflow: true, ..Self::default() }
     }
 
-    /// Adds what `other` has, such as a transfer to a flux. A value goes with nothing else, and
-    /// no kind can be given twice; solving reports either.
+    /// On an interior boundary: the field has a value on each side, and the flux across is
+    /// `conductance` times their difference. With 0 it is a barrier.
+    pub fn conductance(conductance: impl Into<Formula>) -> Self {
+        Self { conductance: Some(conductance.into()), ..Self::default() }
+    }
+
+    /// Adds what `other` has, such as a transfer to a flux. A value or a conductance goes with
+    /// nothing else, and no kind can be given twice; solving reports either.
     pub fn and(mut self, other: Self) -> Self {
         self.is_repeated |= other.is_repeated
             || (self.value.is_some() && other.value.is_some())
             || (self.flux.is_some() && other.flux.is_some())
+            || (self.conductance.is_some() && other.conductance.is_some())
             || (self.transfer.is_some() && other.transfer.is_some());
         Self {
             value: self.value.or(other.value),
             flux: self.flux.or(other.flux),
             transfer: self.transfer.or(other.transfer),
+            conductance: self.conductance.or(other.conductance),
             outflow: self.outflow || other.outflow,
             ..self
         }
@@ -54,9 +63,17 @@ impl Condition {
     /// What is wrong with this combination, if anything.
     pub(crate) fn conflict(&self) -> Option<&'static str> {
         let has_flux = self.flux.is_some() || self.transfer.is_some() || self.outflow;
-        match self.value.is_some() && has_flux {
-            true => Some("a boundary with a `value` can have no other condition"),
-            false => self.is_repeated.then_some("the same kind of condition is given twice"),
+        match (self.value.is_some(), self.conductance.is_some(), has_flux) {
+            (true, true, _) | (true, _, true) => {
+                Some("a boundary with a `value` can have no other condition")
+            }
+            (_, true, true) => Some("a boundary with a `conductance` can have no other condition"),
+            _ => self.is_repeated.then_some("the same kind of condition is given twice"),
         }
+    }
+
+    pub(super) fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let single = [&self.value, &self.flux, &self.conductance].into_iter().flatten();
+        single.chain(self.transfer.iter().flatten())
     }
 }

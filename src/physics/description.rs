@@ -6,13 +6,14 @@ use super::condition::Condition;
 use super::field::{Field, Scheme, Term};
 use super::formula::Formula;
 use super::model::Model;
+use super::scalar::{Meaning, Scalar};
 use crate::error::{Error, Result};
 use crate::expr::is_name;
 use crate::mesh::Mesh;
 use crate::origin::{Entries, Name};
 
-/// The most fields of a problem.
-const MAX_FIELDS: usize = 100;
+/// The most fields of a problem; and apart from those the most scalars, and the most integrals.
+pub(super) const MAX_FIELDS: usize = 100;
 
 /// Who wrote a formula, which decides what its names mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -40,6 +41,8 @@ pub(super) struct Assignment<'a> {
     /// For a model's kind of boundary: its name and the user's argument.
     pub argument: Option<&'a (Name, Formula)>,
     pub author: Author,
+    /// For a value at a point: where that is.
+    pub at: Option<&'a Formula>,
 }
 
 impl Description {
@@ -95,6 +98,17 @@ impl Description {
                 condition,
                 argument: None,
                 author,
+                at: None,
+            })
+        };
+        let of_pins = |(author, layer): (Author, &'a Model)| {
+            let pins = layer.fields.get(&field.text).into_iter().flat_map(|f| f.pins.iter());
+            pins.map(move |(boundary, (at, condition))| Assignment {
+                boundary,
+                condition,
+                argument: None,
+                author,
+                at: Some(at),
             })
         };
         let of_kinds = self.model.settings.boundaries.iter().flat_map(|(boundary, kinds)| {
@@ -105,17 +119,36 @@ impl Description {
                     condition,
                     argument: Some(argument),
                     author: Author::Model,
+                    at: None,
                 })
             })
         });
         let [user, model] = self.layers();
         let mut list: Vec<Assignment<'_>> = Vec::new();
-        for next in of_field(model).chain(of_kinds).chain(of_field(user)) {
+        let pins = of_pins(model).chain(of_pins(user));
+        for next in of_field(model).chain(of_kinds).chain(of_field(user)).chain(pins) {
             list.retain(|earlier| earlier.boundary.text != next.boundary.text);
             list.push(next);
         }
         list.sort_by_key(|assignment| assignment.boundary.text != "all");
         list
+    }
+
+    /// The regions that a field is confined to, if it is.
+    pub(super) fn confinement(&self, field: &Name) -> Option<&[Name]> {
+        let of_model =
+            self.model.fields.get(&field.text).and(self.model.settings.only_in.as_deref());
+        match self.setting(field, |field| field.only_in.as_deref()) {
+            Some((Author::User, regions)) => Some(regions),
+            own => of_model.or(own.map(|own| own.1)),
+        }
+    }
+
+    /// The scalars that are unknowns. Their numbers follow those of the fields.
+    pub(super) fn unknown_scalars(&self) -> Vec<(Author, &Name, &Scalar)> {
+        let mut scalars = self.merged(|layer| &layer.scalars);
+        scalars.retain(|(.., scalar)| scalar.meaning != Meaning::Value);
+        scalars
     }
 
     /// A field's point sources, each with its position and strength.
@@ -135,10 +168,20 @@ impl Description {
         kept.chain(own.iter().map(|(name, value)| (Author::User, name, value))).collect()
     }
 
-    /// Fails unless the user or the model declares this parameter.
+    /// Fails unless the user or the model declares this parameter, and it is the same everywhere.
     pub fn check_parameter(&self, name: &Name) -> Result<()> {
         let choices = self.own.parameters.names().chain(self.model.parameters.names());
-        name.among("parameter", choices).map(drop)
+        name.among("parameter", choices)?;
+        let tables = [&self.own.parameters, &self.model.settings.everywhere];
+        let formula = tables.iter().find_map(|table| table.get(&name.text));
+        match formula.and_then(|formula| formula.regions().next()) {
+            Some(Name { text: region, .. }) => Err(name.origin.error(format!(
+                "`{0}` is given by region, and so is no one number to vary; vary a parameter that \
+                 it uses, as in {0} = {{ {region} = \"{0}_here\" }}",
+                name.text
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// These names, and those of all parameters that their formulas use in turn.
@@ -150,7 +193,9 @@ impl Description {
         let mut names = FxHashSet::default();
         while let Some(name) = pending.pop() {
             if names.insert(name) {
-                pending.extend(formulas.get(name).into_iter().flat_map(|formula| formula.names()));
+                pending.extend(
+                    formulas.get(name).into_iter().flat_map(|formula| formula.names(false)),
+                );
             }
         }
         names
@@ -171,9 +216,14 @@ impl Description {
 
     /// The regions that something is said about.
     pub(super) fn named_regions(&self) -> impl Iterator<Item = &Name> {
-        let fields = self.own.fields.iter().chain(self.model.fields.iter());
-        let of_fields = fields.flat_map(|(_, field)| field.regions.iter().map(|(name, _)| name));
-        of_fields.chain(self.model.settings.regions.iter().map(|(name, _)| name))
+        let fields = self.own.fields.values().chain(self.model.fields.values());
+        let of_fields = fields.flat_map(|field| {
+            field.regions.iter().map(|(name, _)| name).chain(field.only_in.iter().flatten())
+        });
+        let settings = &self.model.settings;
+        (of_fields.chain(settings.regions.iter().map(|(name, _)| name)))
+            .chain(settings.only_in.iter().flatten())
+            .chain(self.own.formulas().chain(self.model.formulas()).flat_map(Formula::regions))
     }
 
     /// Checks every name that is defined or referred to outside a formula.
@@ -183,7 +233,19 @@ impl Description {
             return Err(name.origin.error(format!("a problem has at most {MAX_FIELDS} fields")));
         }
         for (_, layer) in self.layers() {
-            let parameters = layer.parameters.iter().map(|(name, _)| name);
+            for (index, (name, _)) in layer.scalars.iter().enumerate() {
+                if index == MAX_FIELDS {
+                    return Err(name
+                        .origin
+                        .error(format!("a problem has at most {index} scalars")));
+                } else if layer.parameters.get(&name.text).is_some() {
+                    return Err(name
+                        .origin
+                        .error(format!("`{}` is already a parameter", name.text)));
+                }
+            }
+            let scalars = layer.scalars.iter().map(|(name, _)| name);
+            let parameters = layer.parameters.iter().map(|(name, _)| name).chain(scalars);
             for name in parameters.clone().chain(layer.fields.iter().map(|(name, _)| name)) {
                 check_definable(name)?;
             }

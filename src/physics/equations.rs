@@ -1,53 +1,41 @@
 //! A [`Description`] bound to a mesh: every name resolved and every formula in one graph.
 
-use super::check::{Check, Checked};
-use super::description::{Author, Description};
-use super::field::{Scheme, Term};
-use super::formula::Formula;
+use rustc_hash::FxHashSet;
+
+use super::coupling::Coupling;
+use super::description::Description;
+use super::field::Term;
+use super::material::Material;
+use super::scalar::Meaning;
 use super::scope::Scope;
-use super::side::{Law, Side};
 use super::terms::Terms;
+use super::unknown::Unknown;
 use crate::error::{Error, Result};
-use crate::expr::{Graph, Id, Input, Part, Tensor};
+use crate::expr::{Graph, Id, Input, Part, Uniform};
 use crate::mesh::Mesh;
-use crate::origin::Name;
-
-/// What holds of a field in all materials.
-pub(crate) struct Unknown {
-    pub name: Name,
-    pub order: usize,
-    pub scheme: Scheme,
-    pub positive: bool,
-    pub damping_scale: Option<f64>,
-    /// Where its conditions hold: a boundary of the mesh, or `None` for the rest of the exterior.
-    pub boundaries: Vec<(Name, Option<usize>)>,
-    /// Where its point sources are.
-    pub points: Vec<(Name, Vec<f64>)>,
-}
-
-/// The formulas of the cells that lie in the same regions.
-pub(crate) struct Material {
-    /// By field.
-    pub terms: Vec<Terms>,
-    pub derived: Vec<(Tensor, Vec<Check>)>,
-}
 
 pub(crate) struct Equations {
     pub graph: Graph,
     pub axisymmetric: bool,
-    pub fields: Vec<Unknown>,
+    /// The fields, then the scalars that are unknowns, then the integrals in all scalars.
+    pub unknowns: Vec<Unknown>,
+    pub coupling: Coupling,
+    /// The name and formula of each scalar.
+    pub scalars: Vec<(String, Id)>,
     pub materials: Vec<Material>,
     pub material_of_zone: Vec<usize>,
     pub derived: Vec<String>,
     /// The weight of each field's flux, and then of each derived vector.
     pub balances: Vec<(String, Vec<f64>)>,
-    /// The order of each field.
+    /// The order of each unknown.
     pub orders: Vec<usize>,
     /// The run-time parameters that entered a constant, such as the place of a well, each with
     /// the value that it had.
     frozen: Vec<(usize, f64)>,
     /// The model's conditions on run-time parameters, each with its complaint.
     requirements: Vec<(Id, Error)>,
+    /// What to say of each [`Uniform::Missing`].
+    missing: Vec<Error>,
 }
 
 impl Equations {
@@ -60,49 +48,86 @@ impl Equations {
         if names.is_empty() {
             return Err(Error::input("no field exists in this mesh's dimension"));
         }
-        let derived = description.merged(|layer| &layer.derived);
         let (region_sets, material_of_zone) = region_sets(description, mesh);
         let (mut materials, mut requirements) = (Vec::new(), Vec::new());
         for regions in &region_sets {
             scope.enter(regions);
             scope.check_parameters()?;
             requirements.extend(scope.check_requirements()?);
-            materials.push(Material::compile(regions, &names, &derived, description, &mut scope)?);
+            materials.push(Material::compile(regions, &names, description, &mut scope)?);
         }
+        let measured = scope.measured();
         scope.enter(&[]);
-        let fields = names.iter().enumerate().map(|(field, name)| {
-            let terms: Vec<&Terms> = materials.iter().map(|m| &m.terms[field]).collect();
-            Unknown::compile(name, &terms, description, mesh, &mut scope)
-        });
-        let fields: Vec<Unknown> = fields.collect::<Result<_>>()?;
-        let mut balances = Vec::new();
-        for (author, name, weights) in description.merged(|layer| &layer.balances) {
-            for (term, _) in weights.iter() {
-                let vectors = derived
-                    .iter()
-                    .zip(&materials[0].derived)
-                    .filter(|(_, value)| value.0.0.len() == 3);
-                let choices =
-                    description.field_names().chain(vectors.map(|(derived, _)| derived.1));
-                term.among("field or derived vector", choices.map(|name| name.text.as_str()))?;
+        let mut unknowns = Vec::new();
+        for (field, name) in names.iter().enumerate() {
+            // A field that has no term anywhere is data, which the default capacity holds.
+            if materials.iter().any(|material| !material.terms[field].is_blank()) {
+                let terms = materials.iter_mut().map(|material| &mut material.terms[field]);
+                terms.filter(|terms| terms.is_blank()).for_each(Terms::withdraw);
             }
-            let terms = names.iter().copied().chain(derived.iter().map(|derived| derived.1));
-            let weights = terms.map(|term| weights.get(&term.text));
-            let weights = weights.map(|w| w.map_or(Ok(0.0), |w| scope.constant(w, author)));
-            balances.push((name.text.clone(), weights.collect::<Result<_>>()?));
+            let terms: Vec<&Terms> = materials.iter().map(|m| &m.terms[field]).collect();
+            unknowns.push(Unknown::field(name, &terms, description, mesh, &mut scope)?);
         }
-        Ok(Self {
-            orders: fields.iter().map(|field| field.order).collect(),
+        let scalars = description.unknown_scalars().into_iter();
+        unknowns.extend(scalars.map(|(_, name, _)| Unknown::scalar(name.clone(), None)));
+        for measured in measured {
+            unknowns.push(Unknown::measured(measured, names.len(), mesh, &scope.graph)?);
+        }
+        let coupling = Coupling::new(&unknowns, &materials, &scope.graph)?;
+        materials
+            .iter_mut()
+            .for_each(|material| material.confine(&coupling.order, &mut scope.graph));
+        let equations = Self {
+            scalars: scalars_of(description, &materials, names.len())?,
+            balances: balances(description, &materials, &mut scope)?,
+            orders: unknowns.iter().map(|unknown| unknown.order).collect(),
             frozen: scope.frozen.iter().map(|&index| (index, values[index])).collect(),
             requirements,
             graph: scope.graph,
+            missing: scope.missing,
             axisymmetric: description.axisymmetric,
-            fields,
+            unknowns,
+            coupling,
             materials,
             material_of_zone,
-            derived: derived.iter().map(|(_, name, _)| name.text.clone()).collect(),
-            balances,
-        })
+            derived: description.merged(|l| &l.derived).iter().map(|d| d.1.text.clone()).collect(),
+        };
+        let outputs = equations.materials.iter().flat_map(|material| {
+            let given = material
+                .terms
+                .iter()
+                .flat_map(|t| [Term::Initial, Term::Exact].map(|term| t.scalar(term)));
+            given.chain(material.derived.iter().flatten().flat_map(|derived| derived.0.0.clone()))
+        });
+        equations.check_given(&outputs.collect::<Vec<_>>(), &equations.graph).map(|()| equations)
+    }
+
+    /// Fails if these formulas need a value that their region was not given.
+    pub fn check_given(&self, formulas: &[Id], graph: &Graph) -> Result<()> {
+        let complaint = |input: Input| match input {
+            Input::Uniform(Uniform::Missing(index)) => Some(self.missing[index].clone()),
+            _ => None,
+        };
+        graph.inputs(formulas).into_iter().find_map(complaint).map_or(Ok(()), Err)
+    }
+
+    /// The unknowns that are no scalars. They come first.
+    pub fn fields(&self) -> &[Unknown] {
+        &self.unknowns[..self.orders.partition_point(|&order| order > 0)]
+    }
+
+    pub fn material_of(&self, cell: u32, mesh: &Mesh) -> usize {
+        self.material_of_zone[mesh.zone(cell as usize)]
+    }
+
+    /// For each zone, whether a field exists there.
+    pub fn zones_with(&self, field: usize) -> Vec<bool> {
+        self.material_of_zone.iter().map(|&m| self.materials[m].terms[field].is_present).collect()
+    }
+
+    /// The same for a derived quantity.
+    pub fn zones_with_derived(&self, index: usize) -> Vec<bool> {
+        self.material_of_zone.iter().map(|&m| self.materials[m].derived[index].is_some()).collect()
     }
 
     /// With a graph that has grown from their own.
@@ -134,51 +159,75 @@ impl Equations {
             Some(Input::Field(field, Part::Value)) => Some(field),
             _ => None,
         };
-        let lists = self.materials[0].derived.iter().filter(|(value, _)| value.0.len() == 3);
-        lists
-            .filter_map(|(value, _)| value.0[..self.graph.dimension].iter().map(field).collect())
-            .collect()
-    }
-
-    /// Whether a field has a time derivative anywhere.
-    pub fn evolves(&self, field: usize) -> bool {
-        let is_zero = |terms: &Terms, term: Term| terms.given(term) == Some(Id::ZERO);
-        self.materials.iter().any(|m| {
-            !is_zero(&m.terms[field], Term::Capacity) && !is_zero(&m.terms[field], Term::Storage)
-        })
-    }
-
-    /// Whether a field follows from the others at each instant, by an equation of its own.
-    pub fn follows(&self, field: usize) -> bool {
-        let holds_itself = |terms: &Terms| {
-            let formulas = [&terms.vector(Term::Flux)[..], &[terms.scalar(Term::Source)]].concat();
-            let reads = self
-                .graph
-                .inputs(&formulas)
-                .iter()
-                .any(|i| matches!(i, Input::Field(f, _) if *f == field));
-            reads
-                || [Term::Diffusion, Term::Reaction, Term::Drift, Term::Velocity]
-                    .iter()
-                    .any(|&term| terms.has(term))
+        let vector = |index: usize| {
+            let values = self.materials.iter().filter_map(|m| m.derived[index].as_ref());
+            let mut lists = values.filter(|(value, _)| value.0.len() == 3);
+            lists.find_map(|(value, _)| value.0[..self.graph.dimension].iter().map(field).collect())
         };
-        !self.evolves(field)
-            && self.materials.iter().any(|material| holds_itself(&material.terms[field]))
+        (0..self.derived.len()).filter_map(vector).collect()
     }
 
-    /// Whether a formula reads an unknown field.
+    /// Whether a formula reads an unknown.
     pub fn reads_unknowns(&self, formula: Id) -> bool {
         self.graph.reads(&[formula], Input::is_unknown)
     }
 }
 
+/// The name and formula of each scalar, which must be the same in all materials.
+fn scalars_of(
+    description: &Description,
+    materials: &[Material],
+    field_count: usize,
+) -> Result<Vec<(String, Id)>> {
+    let (first, mut unknown) = (&materials[0], field_count);
+    let mut scalars = Vec::new();
+    for (index, (_, name, scalar)) in
+        description.merged(|layer| &layer.scalars).into_iter().enumerate()
+    {
+        let is_unknown = scalar.meaning != Meaning::Value;
+        let formulas = |m: &Material| match is_unknown {
+            true => [Term::Source, Term::Initial].map(|term| m.terms[unknown].scalar(term)),
+            false => [m.scalars[index]; 2],
+        };
+        if materials.iter().any(|material| formulas(material) != formulas(first)) {
+            let message =
+                "a scalar is one number; a value by region goes within integral() or mean()";
+            return Err(scalar.formula.origin.error(message));
+        }
+        unknown += usize::from(is_unknown);
+        scalars.push((name.text.clone(), first.scalars[index]));
+    }
+    Ok(scalars)
+}
+
+fn balances(
+    description: &Description,
+    materials: &[Material],
+    scope: &mut Scope<'_>,
+) -> Result<Vec<(String, Vec<f64>)>> {
+    let (derived, mut balances) = (description.merged(|layer| &layer.derived), Vec::new());
+    let is_vector =
+        |k: &usize| materials.iter().flat_map(|m| &m.derived[*k]).any(|d| d.0.0.len() == 3);
+    for (author, name, weights) in description.merged(|layer| &layer.balances) {
+        for (term, _) in weights.iter() {
+            let vectors = (0..derived.len()).filter(is_vector).map(|k| derived[k].1);
+            let choices = description.field_names().chain(vectors);
+            term.among("field or derived vector", choices.map(|name| name.text.as_str()))?;
+        }
+        let fields = description.active_fields(scope.graph.dimension).into_iter();
+        let weights = fields.chain(derived.iter().map(|d| d.1)).map(|term| weights.get(&term.text));
+        let weights = weights.map(|w| w.map_or(Ok(0.0), |w| scope.constant(w, author)));
+        balances.push((name.text.clone(), weights.collect::<Result<_>>()?));
+    }
+    Ok(balances)
+}
+
 /// The distinct sets of regions that matter to the equations, and the one each zone has.
 fn region_sets<'a>(description: &Description, mesh: &'a Mesh) -> (Vec<Vec<&'a str>>, Vec<usize>) {
     let mut of_zone = vec![Vec::new(); mesh.zone_count()];
-    for region in mesh.regions() {
-        if description.named_regions().any(|name| name.text == region.name) {
-            region.zones.iter().for_each(|&zone| of_zone[zone].push(region.name.as_str()));
-        }
+    let named: FxHashSet<&str> = description.named_regions().map(|name| &*name.text).collect();
+    for region in mesh.regions().iter().filter(|region| named.contains(&*region.name)) {
+        region.zones.iter().for_each(|&zone| of_zone[zone].push(region.name.as_str()));
     }
     let mut sets = of_zone.clone();
     sets.sort();
@@ -197,125 +246,9 @@ fn check_axis(description: &Description, mesh: &Mesh) -> Result<()> {
         Err(Error::input("an axisymmetric run needs a 1D or 2D mesh, in r and z"))
     } else if least < -1e-9 * most {
         Err(Error::input(format!("in an axisymmetric run x is the radius, but it reaches {least}")))
+    } else if mesh.periods().any(|period| period[0].abs() > 1e-9 * most) {
+        Err(Error::input("an axisymmetric run can be periodic only along the axis"))
     } else {
         Ok(())
-    }
-}
-
-impl Material {
-    fn compile<'a>(
-        regions: &[&str],
-        names: &[&Name],
-        derived: &[(Author, &Name, &Formula)],
-        description: &'a Description,
-        scope: &mut Scope<'a>,
-    ) -> Result<Self> {
-        let mut material = Self { terms: Vec::new(), derived: Vec::new() };
-        for (field, name) in names.iter().enumerate() {
-            let mut terms = Terms::compile(field, name, regions, description, scope)?;
-            for assignment in description.assignments(name) {
-                let key = format!("field.{}.boundary.{}", name.text, assignment.boundary.text);
-                scope.bind(assignment.argument)?;
-                let side =
-                    Side::compile(assignment.condition, field, &key, assignment.author, scope);
-                // A model's condition can only fail by the argument that it was given.
-                terms.sides.push(side.map_err(|error| match assignment.argument {
-                    Some((_, argument)) if argument.origin.file().is_some() => {
-                        argument.origin.error(error.message())
-                    }
-                    _ => error,
-                })?);
-            }
-            scope.bind(None)?;
-            for (author, point, [_, source]) in description.points(name) {
-                let (id, mut checks) = (scope.scalar(source, author)?, Vec::new());
-                let key = format!("field.{}.point.{}.source", name.text, point.text);
-                Checked::new(key, source).finite(&[id], &scope.graph, &mut checks)?;
-                terms.points.push((id, checks));
-            }
-            material.terms.push(terms);
-        }
-        for &(author, name, formula) in derived {
-            let (value, mut checks) = (scope.tensor(formula, author)?, Vec::new());
-            let checked = Checked {
-                is_derived: true,
-                ..Checked::new(format!("derived.{}", name.text), formula)
-            };
-            checked.finite(&value.0, &scope.graph, &mut checks)?;
-            material.derived.push((value, checks));
-        }
-        Ok(material)
-    }
-}
-
-impl Unknown {
-    /// `terms` are this field's in each material.
-    fn compile(
-        name: &Name,
-        terms: &[&Terms],
-        description: &Description,
-        mesh: &Mesh,
-        scope: &mut Scope<'_>,
-    ) -> Result<Self> {
-        let mut number = |given: Option<(Author, &Formula)>, valid: fn(f64) -> bool, rule: &str| {
-            let Some((author, formula)) = given else { return Ok(None) };
-            let value = scope.constant(formula, author)?;
-            valid(value).then_some(Some(value)).ok_or_else(|| formula.origin.error(rule))
-        };
-        let order = description.setting(name, |field| field.order.as_ref());
-        let order = number(order, |v| v == 1.0 || v == 2.0, "the order is 1 or 2")?.unwrap_or(1.0);
-        let scale = description.setting(name, |field| field.damping_scale.as_ref());
-        let damping_scale = number(scale, |v| v > 0.0, "the damping scale must be positive")?;
-
-        let transported = terms.iter().any(|t| t.has(Term::Drift) || t.has(Term::Velocity));
-        let default =
-            if transported && order == 1.0 { Scheme::ScharfetterGummel } else { Scheme::Fem };
-        let scheme = match description.setting(name, |field| field.scheme) {
-            Some((Author::User, scheme)) => scheme,
-            of_model => description.scheme.or(of_model.map(|s| s.1)).unwrap_or(default),
-        };
-        if order == 2.0 && scheme.is_finite_volume() {
-            let (field, scheme) = (&name.text, scheme.name());
-            let message = format!("{field} has order 2, which needs fem or supg, not {scheme}");
-            return Err(name.origin.error(message));
-        }
-
-        let mut boundaries = Vec::new();
-        for (index, assignment) in description.assignments(name).iter().enumerate() {
-            let boundary = assignment.boundary;
-            let choices = mesh.boundaries().iter().map(|boundary| boundary.name.as_str());
-            let position = boundary.among("boundary", std::iter::once("all").chain(choices))?;
-            let position = position.checked_sub(1);
-            if let (Some(position), Law::Flux { outflow: true, .. }) =
-                (position, terms[0].sides[index].law)
-                && !mesh.boundaries()[position].facets.iter().any(|&facet| mesh.is_exterior(facet))
-            {
-                return Err(boundary.origin.error("nothing can flow out of an interior boundary"));
-            }
-            boundaries.push((boundary.clone(), position));
-        }
-        let mut points = Vec::new();
-        for (author, point, [at, _]) in description.points(name) {
-            if point.text == "all"
-                || mesh.boundaries().iter().any(|boundary| boundary.name == point.text)
-            {
-                return Err(point.origin.error(format!("`{}` is already a boundary", point.text)));
-            }
-            let coordinates = scope.tensor(at, author)?.0.into_iter().take(mesh.dimension());
-            let coordinates: Option<_> = coordinates.map(|id| scope.freeze(id)).collect();
-            points.push((
-                point.clone(),
-                coordinates.ok_or_else(|| at.origin.error("expected a fixed point"))?,
-            ));
-        }
-        Ok(Self {
-            points,
-            name: name.clone(),
-            order: order as usize,
-            scheme,
-            positive: description.setting(name, |field| field.positive).is_some_and(|s| s.1),
-            damping_scale,
-            boundaries,
-        })
     }
 }

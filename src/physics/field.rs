@@ -87,6 +87,9 @@ pub struct Field {
     pub(crate) boundaries: Entries<Condition>,
     /// Position and strength.
     pub(crate) points: Entries<[Formula; 2]>,
+    /// Position and value.
+    pub(crate) pins: Entries<(Formula, Condition)>,
+    pub(crate) only_in: Option<Vec<Name>>,
     pub(crate) order: Option<Formula>,
     pub(crate) scheme: Option<Scheme>,
     pub(crate) positive: Option<bool>,
@@ -119,6 +122,23 @@ impl Field {
         self
     }
 
+    /// Fixes the field at the node that is nearest to a point.
+    pub fn point_value(
+        mut self,
+        name: &str,
+        at: impl Into<Formula>,
+        value: impl Into<Formula>,
+    ) -> Self {
+        self.pins.set(name, (at.into(), Condition::value(value)));
+        self
+    }
+
+    /// The field exists in these regions alone. Their rim is its exterior, and elsewhere formulas
+    /// read it as 0.
+    pub fn only_in(self, regions: &[&str]) -> Self {
+        Self { only_in: Some(regions.iter().map(|&region| region.into()).collect()), ..self }
+    }
+
     /// The polynomial order: 1, the default, or 2.
     pub fn order(self, order: impl Into<Formula>) -> Self {
         Self { order: Some(order.into()), ..self }
@@ -145,5 +165,13 @@ impl Field {
     /// component of a vector does in 2D.
     pub fn min_dimension(self, dimension: usize) -> Self {
         Self { min_dimension: Some(dimension), ..self }
+    }
+
+    pub(super) fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let tables = self.regions.values().chain([&self.coefficients]);
+        let conditions = self.boundaries.values().chain(self.pins.values().map(|pin| &pin.1));
+        (tables.flat_map(Coefficients::values))
+            .chain(conditions.flat_map(Condition::formulas))
+            .chain(self.points.values().flatten())
     }
 }

@@ -3,9 +3,10 @@
 use super::condition::Condition;
 use super::field::Field;
 use super::formula::Formula;
+use super::scalar::Scalar;
 use super::table::Table;
 use crate::expr::{Dual, Function};
-use crate::origin::Entries;
+use crate::origin::{Entries, Name};
 
 /// A model that a config can ask for by name, once it is in a [`Registry`](crate::Registry).
 pub trait Plugin {
@@ -26,6 +27,7 @@ pub struct Model {
     /// By parameter, a condition that its value must meet.
     pub(crate) requirements: Entries<Formula>,
     pub(crate) fields: Entries<Field>,
+    pub(crate) scalars: Entries<Scalar>,
     pub(crate) functions: Entries<Function>,
     /// For each kind of boundary, the conditions by field.
     pub(crate) conditions: Entries<Entries<Condition>>,
@@ -42,6 +44,7 @@ pub(crate) struct Settings {
     pub regions: Entries<Entries<Formula>>,
     /// For each boundary, the kinds of condition with their arguments.
     pub boundaries: Entries<Entries<Formula>>,
+    pub only_in: Option<Vec<Name>>,
 }
 
 /// Sets `inner` within `outer`.
@@ -73,6 +76,12 @@ impl Model {
     /// Adds a field, or replaces the one of the same name.
     pub fn field(mut self, field: Field) -> Self {
         self.fields.set(field.name.clone(), field);
+        self
+    }
+
+    /// Adds a scalar, or replaces the one of the same name.
+    pub fn scalar(mut self, name: &str, scalar: Scalar) -> Self {
+        self.scalars.set(name, scalar);
         self
     }
 
@@ -132,5 +141,21 @@ impl Model {
     pub fn boundary(mut self, boundary: &str, kind: &str, argument: impl Into<Formula>) -> Self {
         set_within(&mut self.settings.boundaries, boundary, kind, argument.into());
         self
+    }
+
+    /// Confines all its fields, as [`Field::only_in`] does one.
+    pub fn only_in(mut self, regions: &[&str]) -> Self {
+        self.settings.only_in = Some(regions.iter().map(|&region| region.into()).collect());
+        self
+    }
+
+    /// All formulas that may differ from cell to cell.
+    pub(super) fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let Settings { everywhere, regions, boundaries, .. } = &self.settings;
+        let tables = [&self.parameters, &self.derived, everywhere].into_iter();
+        (tables.chain(regions.values()).chain(boundaries.values()).flat_map(Entries::values))
+            .chain(self.fields.values().flat_map(Field::formulas))
+            .chain(self.scalars.values().flat_map(|s| s.initial.iter().chain([&s.formula])))
+            .chain(self.conditions.values().flat_map(Entries::values).flat_map(Condition::formulas))
     }
 }

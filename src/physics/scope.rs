@@ -1,13 +1,19 @@
 //! What the names in formulas mean in one part of the mesh.
 
+use std::cell::RefCell;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::description::{Author, Description};
-use super::formula::{Content, Formula};
+use super::description::{Author, Description, MAX_FIELDS};
+use super::formula::{Content, DEFAULT, Formula};
+use super::model::Model;
 use crate::error::{Error, Result};
-use crate::expr::{self, Graph, Id, Input, Names, Part, Program, SyntaxError, Tensor, Uniform};
+use crate::expr::{
+    self, Graph, Id, Input, Measure, MeasureCall, Names, Part, Program, SyntaxError, Tensor,
+    Uniform,
+};
 use crate::mesh::{Data, Place};
-use crate::origin::Name;
+use crate::origin::{Name, Origin};
 
 const BUILT_IN: [&str; 9] =
     ["x", "y", "z", "t", "pi", "normal", "cell_size", "dimension", "axisymmetric"];
@@ -17,12 +23,28 @@ type Key<'a> = (Author, &'a str);
 pub(crate) struct Scope<'a> {
     pub graph: Graph,
     meanings: Meanings<'a>,
-    /// Each parameter's formula, and who wrote that.
+    /// The formula of each parameter and scalar, and who wrote that.
     definitions: FxHashMap<Key<'a>, (&'a Formula, Author)>,
     /// The present values of the run-time parameters, where those may enter a constant.
     values: &'a [f64],
     /// The run-time parameters that have entered one.
     pub(super) frozen: Vec<usize>,
+    regions: Vec<&'a str>,
+    /// What to say of each [`Uniform::Missing`].
+    pub(super) missing: Vec<Error>,
+}
+
+/// An integral, mean or inflow in a scalar's formula. Each is an unknown of its own, after the
+/// scalars, so that every equation is either a formula in numbers or linear in one integral.
+#[derive(Clone)]
+pub(super) struct Measured {
+    pub measure: Measure,
+    /// The call as it was written.
+    pub name: Name,
+    pub place: Option<Name>,
+    /// The first argument, in the present regions.
+    pub of: Id,
+    author: Author,
 }
 
 struct Meanings<'a> {
@@ -35,6 +57,16 @@ struct Meanings<'a> {
     /// The argument of the model's condition that is being compiled.
     argument: Option<(&'a str, Tensor)>,
     author: Author,
+    /// Where the scalar stands that is being compiled, if it is one.
+    scalar: Option<Origin>,
+    /// The number of the first of `measured` among the unknowns.
+    first_measured: usize,
+    measured: RefCell<Vec<Measured>>,
+}
+
+/// The names that a layer defines by formulas.
+fn defined(layer: &Model) -> impl Iterator<Item = &str> + Clone {
+    layer.parameters.names().chain(layer.scalars.names())
 }
 
 impl<'a> Scope<'a> {
@@ -47,17 +79,21 @@ impl<'a> Scope<'a> {
                 .collect::<Vec<_>>()
         });
         own.extend(of_model.clone());
+        let fields = description.active_fields(dimension);
         let meanings = Meanings {
             description,
             data,
-            fields: description.active_fields(dimension),
+            scalar: None,
+            first_measured: fields.len() + description.unknown_scalars().len(),
+            measured: RefCell::default(),
+            fields,
             functions: [own, of_model],
             parameters: FxHashMap::default(),
             argument: None,
             author: Author::User,
         };
-        let (definitions, values, frozen) = Default::default();
-        let mut scope = Self { graph, meanings, definitions, values, frozen };
+        let (definitions, values, frozen, regions, missing) = Default::default();
+        let mut scope = Self { graph, meanings, definitions, values, frozen, regions, missing };
         scope.enter(&[]);
         scope
     }
@@ -68,8 +104,9 @@ impl<'a> Scope<'a> {
     }
 
     /// Moves to the cells that lie in the named regions.
-    pub(super) fn enter(&mut self, regions: &[&str]) {
+    pub(super) fn enter(&mut self, regions: &[&'a str]) {
         let description = self.meanings.description;
+        self.regions = regions.to_vec();
         for (author, layer) in description.layers() {
             let entries = layer.parameters.iter();
             self.definitions.extend(entries.map(|(name, f)| ((author, &*name.text), (f, author))));
@@ -81,6 +118,20 @@ impl<'a> Scope<'a> {
             self.definitions.insert((Author::Model, &name.text), (formula, Author::User));
         }
         self.meanings.parameters.clear();
+        // A scalar of the user's replaces the model's of that name, for the model too.
+        let layers_with = |name: &'a Name| {
+            let layers = description.layers().into_iter();
+            layers
+                .filter_map(|(by, layer)| layer.scalars.get(&name.text).map(|_| (by, &*name.text)))
+        };
+        for (author, name, scalar) in description.merged(|layer| &layer.scalars) {
+            self.definitions.extend(layers_with(name).map(|key| (key, (&scalar.formula, author))));
+        }
+        for (index, (_, name, _)) in description.unknown_scalars().into_iter().enumerate() {
+            let value =
+                self.graph.input(Input::Field(self.meanings.fields.len() + index, Part::Value));
+            self.meanings.parameters.extend(layers_with(name).map(|key| (key, value.into())));
+        }
         for (index, name) in description.varied.iter().enumerate() {
             // A region's own value holds there, as it does against any value for everywhere.
             let is_regional = regional.clone().any(|(other, _)| other.text == name.text);
@@ -128,7 +179,7 @@ impl<'a> Scope<'a> {
     fn key(&self, name: &str, author: Author) -> Option<Key<'a>> {
         let visible = self.meanings.description.layers().into_iter().skip(author as usize);
         visible.into_iter().find_map(|(author, layer)| {
-            Some((author, layer.parameters.names().find(|known| *known == name)?))
+            Some((author, defined(layer).find(|known| *known == name)?))
         })
     }
 
@@ -138,12 +189,14 @@ impl<'a> Scope<'a> {
         let (mut path, mut on_path) = (vec![(first, None)], FxHashSet::from_iter([first]));
         while let Some((key, needs)) = path.last_mut() {
             let (key, (formula, author)) = (*key, self.definitions[&*key]);
+            let is_scalar =
+                self.meanings.description.layers()[key.0 as usize].1.scalars.get(key.1).is_some();
             if self.meanings.parameters.contains_key(&key) {
                 on_path.remove(&key);
                 path.pop();
                 continue;
             }
-            match needs.get_or_insert_with(|| self.needs(formula, author)).pop() {
+            match needs.get_or_insert_with(|| self.needs(formula, author, is_scalar)).pop() {
                 Some(next) if on_path.insert(next) => path.push((next, None)),
                 Some(next) => {
                     let circle = path.iter().map(|step| step.0).skip_while(|key| *key != next);
@@ -153,6 +206,7 @@ impl<'a> Scope<'a> {
                     return Err(formula.origin.error(message));
                 }
                 None => {
+                    self.meanings.scalar = is_scalar.then(|| formula.origin.clone());
                     let value = self.translate(formula, author)?;
                     self.meanings.parameters.insert(key, value);
                 }
@@ -161,8 +215,8 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    fn needs(&self, formula: &Formula, author: Author) -> Vec<Key<'a>> {
-        formula.names().into_iter().filter_map(|name| self.key(name, author)).collect()
+    fn needs(&self, formula: &Formula, author: Author, is_scalar: bool) -> Vec<Key<'a>> {
+        formula.names(is_scalar).into_iter().filter_map(|name| self.key(name, author)).collect()
     }
 
     fn translate(&mut self, formula: &Formula, author: Author) -> Result<Tensor> {
@@ -180,12 +234,57 @@ impl<'a> Scope<'a> {
                 Tensor::list(entries.collect::<Result<_>>()?, self.graph.dimension)
                     .map_err(|message| formula.origin.error(message))
             }
+            Content::ByRegion(values) => {
+                let own = values.iter().rfind(|(region, _)| self.regions.contains(&&*region.text));
+                match own.map(|own| &own.1).or(values.get(DEFAULT)) {
+                    Some(value) => self.translate(value, author),
+                    None => Ok(self.miss(formula).into()),
+                }
+            }
         }
     }
 
-    pub fn tensor(&mut self, formula: &Formula, author: Author) -> Result<Tensor> {
-        self.needs(formula, author).into_iter().try_for_each(|key| self.resolve(key))?;
+    /// Stands for the value that `formula` lacks here, which may never be needed.
+    fn miss(&mut self, formula: &Formula) -> Id {
+        let place =
+            self.regions.last().map_or("outside these regions".into(), |r| format!("in `{r}`"));
+        let message =
+            format!("this is needed {place}, but has no value there; add one, or a `{DEFAULT}`");
+        self.missing.push(formula.origin.error(message));
+        self.graph.input(Input::Uniform(Uniform::Missing(self.missing.len() - 1)))
+    }
+
+    fn compile(&mut self, formula: &Formula, author: Author, is_scalar: bool) -> Result<Tensor> {
+        self.needs(formula, author, is_scalar).into_iter().try_for_each(|key| self.resolve(key))?;
+        self.meanings.scalar = is_scalar.then(|| formula.origin.clone());
         self.translate(formula, author)
+    }
+
+    pub fn tensor(&mut self, formula: &Formula, author: Author) -> Result<Tensor> {
+        self.compile(formula, author, false)
+    }
+
+    /// A formula of a scalar: one number, in which fields and positions stand within integrals.
+    pub(super) fn global(&mut self, formula: &Formula, author: Author) -> Result<Id> {
+        let id = self.compile(formula, author, true)?.scalar();
+        let id = id.map_err(|message| formula.origin.error(message))?;
+        let is_local = |input: Input| match input {
+            Input::Field(field, _) | Input::Earlier(_, field, _) => {
+                field < self.meanings.fields.len()
+            }
+            _ => !matches!(input, Input::Uniform(_)),
+        };
+        if self.graph.reads(&[id], is_local) {
+            let message =
+                "a scalar is one number; fields and positions go within integral() or mean()";
+            return Err(formula.origin.error(message));
+        }
+        Ok(id)
+    }
+
+    /// The integrals, means and inflows of the scalars that were compiled.
+    pub(super) fn measured(&self) -> Vec<Measured> {
+        self.meanings.measured.borrow().clone()
     }
 
     pub fn scalar(&mut self, formula: &Formula, author: Author) -> Result<Id> {
@@ -211,15 +310,21 @@ impl<'a> Scope<'a> {
                 Err(formula.origin.error(format!("expected a finite number, not {value}")))
             }
             None => Err(formula.origin.error(
-                "expected a constant: no position, time, field or swept parameter can enter here",
+                "expected a constant: no position, region, time, field, scalar or swept parameter can enter here",
             )),
         }
     }
 
-    /// A user's formula in the position alone.
+    /// A user's formula in the position, and the values of the mesh's arrays there.
     pub fn function_of_position(&mut self, formula: &Formula) -> Result<Program> {
         let id = self.scalar(formula, Author::User)?;
-        if self.graph.inputs(&[id]).iter().any(|input| !matches!(input, Input::Coordinate(_))) {
+        let is_known = |input| {
+            matches!(
+                input,
+                Input::Coordinate(_) | Input::CellData(..) | Input::PointData(.., Part::Value)
+            )
+        };
+        if self.graph.reads(&[id], |input| !is_known(input)) {
             return Err(formula.origin.error("this formula can depend on the position only"));
         }
         Ok(Program::new(&self.graph, &[id]))
@@ -281,7 +386,7 @@ impl Names for Meanings<'_> {
             if self.functions().iter().any(|(known, _)| known == name) {
                 return Err(format!("`{name}` is a function; give it arguments, as in {name}(x)"));
             }
-            let choices = (visible.iter().flat_map(|(_, layer)| layer.parameters.names()))
+            let choices = (visible.iter().flat_map(|(_, layer)| defined(layer)))
                 .chain(self.fields.iter().map(|field| field.text.as_str()))
                 .chain(description.arrays.names())
                 .chain(self.data.iter().map(|data| data.name.as_str()))
@@ -292,5 +397,28 @@ impl Names for Meanings<'_> {
 
     fn functions(&self) -> &[(String, usize)] {
         &self.functions[self.author as usize]
+    }
+
+    fn measure(&self, call: MeasureCall<'_>, graph: &mut Graph) -> Result<Id, String> {
+        let MeasureCall { measure, of, place, text } = call;
+        let origin =
+            self.scalar.clone().ok_or("this belongs in a [scalar], which any formula can use")?;
+        let mut all = self.measured.borrow_mut();
+        let is_other = |known: &&Measured| (known.author, &*known.name.text) != (self.author, text);
+        let index = all.iter().take_while(is_other).count();
+        if index == MAX_FIELDS {
+            return Err(format!("the scalars hold more than {MAX_FIELDS} integrals"));
+        } else if index == all.len() {
+            let name = |text: &str| Name { text: text.into(), origin: origin.clone() };
+            all.push(Measured {
+                measure,
+                name: name(text),
+                place: place.map(name),
+                of,
+                author: self.author,
+            });
+        }
+        all[index].of = of;
+        Ok(graph.input(Input::Field(self.first_measured + index, Part::Value)))
     }
 }

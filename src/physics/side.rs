@@ -22,6 +22,15 @@ pub(crate) enum Law {
         inflow: Id,
         outflow: bool,
     },
+    /// The field jumps, and the flux across is this conductance times the jump.
+    Contact(Id),
+}
+
+impl Law {
+    pub fn formula(self) -> Id {
+        let (Self::Value(id) | Self::Flux { inflow: id, .. } | Self::Contact(id)) = self;
+        id
+    }
 }
 
 impl Side {
@@ -40,11 +49,23 @@ impl Side {
         let mut number = |formula: &Formula, name: &str, scope: &mut Scope<'_>| {
             let id = scope.scalar(formula, author)?;
             let checked = Checked::new(format!("{key}.{name}"), formula);
-            let least = if name == "transfer" { 0.0 } else { f64::MIN };
+            let least = if matches!(name, "transfer" | "conductance") { 0.0 } else { f64::MIN };
             checked.at_least(id, least, "negative", &scope.graph, &mut checks).map(|()| id)
         };
         if let Some(value) = &condition.value {
             return Ok(Self { law: Law::Value(number(value, "value", scope)?), checks });
+        } else if let Some(formula) = &condition.conductance {
+            let conductance = number(formula, "conductance", scope)?;
+            // Both sides must come to the same number, or the joint would make or lose material.
+            let is_one_sided = |input: Input| {
+                matches!(input, Input::Normal(_) | Input::CellSize | Input::CellData(..))
+                    || matches!(input.part(), Some(Part::Gradient(_)))
+            };
+            if scope.graph.reads(&[conductance], is_one_sided) {
+                let message = "a conductance cannot use gradients, `normal` or values of cells";
+                return Err(formula.origin.error(message));
+            }
+            return Ok(Self { law: Law::Contact(conductance), checks });
         }
         let mut inflow = Id::ZERO;
         if let Some(flux) = &condition.flux {

@@ -11,6 +11,8 @@ use crate::origin::Name;
 
 pub(crate) struct Terms {
     field: usize,
+    /// Whether the field exists in this material.
+    pub is_present: bool,
     /// By [`Term`]. A vector has three entries, and the diffusion one or nine.
     values: Vec<Option<Tensor>>,
     checks: Vec<(Term, Check)>,
@@ -21,6 +23,14 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
+    /// No term at all, not even the default capacity.
+    pub(super) fn none(field: usize) -> Self {
+        let (values, (checks, sides, points)) = (vec![None; Term::ALL.len()], Default::default());
+        let mut terms = Self { field, is_present: true, values, checks, sides, points };
+        terms.set(Term::Capacity, Id::ZERO, Vec::new());
+        terms
+    }
+
     pub(super) fn compile(
         field: usize,
         name: &Name,
@@ -28,9 +38,7 @@ impl Terms {
         description: &Description,
         scope: &mut Scope<'_>,
     ) -> Result<Self> {
-        let values = vec![None; Term::ALL.len()];
-        let mut terms =
-            Self { field, values, checks: Vec::new(), sides: Vec::new(), points: Vec::new() };
+        let mut terms = Self { values: vec![None; Term::ALL.len()], ..Self::none(field) };
         for &(term, key, _) in Term::ALL {
             // Capacity and storage are two ways to give one term: the more specific one holds.
             let is_time = matches!(term, Term::Capacity | Term::Storage);
@@ -48,6 +56,50 @@ impl Terms {
             terms.values[term as usize] = Some(value);
         }
         Ok(terms)
+    }
+
+    pub(super) fn set(&mut self, term: Term, value: Id, checks: Vec<Check>) {
+        self.values[term as usize] = Some(value.into());
+        self.checks.extend(checks.into_iter().map(|check| (term, check)));
+    }
+
+    /// The terms that make up the equation.
+    fn of_equation() -> impl Iterator<Item = Term> {
+        Term::ALL
+            .iter()
+            .map(|entry| entry.0)
+            .filter(|term| !matches!(term, Term::Initial | Term::Exact))
+    }
+
+    /// Whether the equation has nothing but the default capacity.
+    pub(super) fn is_blank(&self) -> bool {
+        !Self::of_equation().any(|term| self.has(term))
+    }
+
+    /// Takes the field out of this material.
+    pub(super) fn withdraw(&mut self) {
+        self.is_present = false;
+        self.set(Term::Capacity, Id::ZERO, Vec::new());
+        self.values[Term::Exact as usize] = None;
+    }
+
+    /// The formulas of the equation, with those of its conditions and point sources.
+    pub(super) fn formulas(&self) -> Vec<Id> {
+        let terms = Self::of_equation().flat_map(|term| &self.values[term as usize]);
+        (terms.flat_map(|value| value.0.iter().copied()))
+            .chain(self.sides.iter().map(|side| side.law.formula()))
+            .chain(self.points.iter().map(|point| point.0))
+            .collect()
+    }
+
+    /// All formulas that are evaluated inside cells.
+    pub(super) fn formulas_inside(&mut self) -> impl Iterator<Item = &mut Id> {
+        let points = self.points.iter_mut().flat_map(|(source, checks)| {
+            checks.iter_mut().map(|check| &mut check.value).chain([source])
+        });
+        (self.values.iter_mut().flatten().flat_map(|value| &mut value.0))
+            .chain(self.checks.iter_mut().map(|check| &mut check.1.value))
+            .chain(points)
     }
 
     /// A scalar term, if it is given.
@@ -105,6 +157,12 @@ impl Terms {
                 graph.dot(&[0, 1, 2].map(|column| self.diffusion(row, column)), &gradient);
             graph.subtract(carried[row], diffusive)
         })
+    }
+
+    /// The flux out of a cell through a side.
+    pub fn normal_flux(&self, graph: &mut Graph) -> Id {
+        let (flux, normal) = (self.total_flux(graph), graph.vector(Input::Normal));
+        graph.dot(&flux, &normal)
     }
 }
 

@@ -8,13 +8,13 @@ const LARGEST_LOSS: f64 = 0.9;
 
 /// Whether a field that is solved for is damped.
 pub(super) fn is_used(problem: &Problem) -> bool {
-    let mut fields = problem.equations.fields.iter().enumerate();
+    let mut fields = problem.equations.fields().iter().enumerate();
     fields.any(|(k, field)| problem.solves(k) && (field.positive || field.damping_scale.is_some()))
 }
 
 /// Whether a change exceeds a damping scale, but leaves all positive fields well above zero.
 pub(super) fn is_optional(problem: &Problem, values: &[f64], change: &[f64]) -> bool {
-    let (space, fields) = (&problem.space, || problem.equations.fields.iter().enumerate());
+    let (space, fields) = (&problem.space, || problem.equations.fields().iter().enumerate());
     let exceeds =
         |field, scale: Option<f64>| scale.is_some_and(|s| space.largest(field, change) > s);
     let loses = |field| space.range(field).any(|k| change[k] < -LARGEST_LOSS * values[k]);
@@ -30,7 +30,7 @@ pub(super) fn damp(
     fraction: f64,
     values: &mut [f64],
 ) {
-    for (field, unknown) in problem.equations.fields.iter().enumerate() {
+    for (field, unknown) in problem.equations.fields().iter().enumerate() {
         let is_damped = unknown.positive || unknown.damping_scale.is_some();
         for k in problem.space.range(field).take_while(|_| is_damped) {
             let mut change = fraction * change[k];

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::expr::Dual;
 use crate::mesh::Mesh;
 use crate::origin::{Name, Origin};
-use crate::physics::{Description, Field, Formula, Model, Scheme, Table};
+use crate::physics::{Description, Field, Formula, Model, Scalar, Scheme, Table};
 use crate::solver::Options;
 
 /// A mesh, equations on it, and what to compute.
@@ -106,6 +106,11 @@ impl Simulation {
     /// Gives a number or formula a name that any other formula can use.
     pub fn parameter(self, name: &str, value: impl Into<Formula>) -> Self {
         self.define(|own| own.parameter(name, value))
+    }
+
+    /// Adds a scalar, or replaces the model's of the same name.
+    pub fn scalar(self, name: &str, scalar: Scalar) -> Self {
+        self.define(|own| own.scalar(name, scalar))
     }
 
     /// Adds a quantity that is computed from the fields and written with them.

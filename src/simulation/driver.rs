@@ -6,12 +6,12 @@ use std::time::Instant;
 use super::definition::{Simulation, Study, Sweep};
 use super::fallback;
 use super::journal::Seconds;
+use super::meters::Meters;
 use super::observer::{self, Observer};
 use super::solution::{Position, Solution, Step};
 use super::start;
-use super::summary::Meters;
 use super::system::System;
-use super::time::{Stepper, Time};
+use super::time::{Accumulation, Stepper, Time};
 use crate::assembly::{Array, Estimate, Problem, Regime, State, warnings};
 use crate::error::{ErrorKind, Result};
 use crate::mesh::Mesh;
@@ -43,9 +43,10 @@ impl Driver {
         Sweep::check(&simulation.sweeps)?;
         simulation.description.varied =
             simulation.sweeps.iter().map(|s| s.parameter.clone()).collect();
-        let has_boxes = simulation.mesh.kinds().iter().any(|kind| !kind.is_simplex());
         let mesh = match simulation.study {
-            Study::Adapt(_) if has_boxes => Arc::new(simulation.mesh.to_simplices()?),
+            Study::Adapt(_) if simulation.mesh.has_boxes() => {
+                Arc::new(simulation.mesh.to_simplices()?)
+            }
             _ => simulation.mesh.clone(),
         };
         let parameters: Vec<f64> = simulation.sweeps.iter().map(|sweep| sweep.values[0]).collect();
@@ -72,6 +73,7 @@ impl Driver {
     /// Goes back to the first time and the initial values.
     pub fn reset(&mut self) -> Result<()> {
         self.system.state.time = self.time_settings().map_or(0.0, |time| time.start);
+        self.system.state.start = self.system.state.time;
         (self.stepper, self.shown) = (None, 0);
         self.initialize()
     }
@@ -79,7 +81,7 @@ impl Driver {
     pub fn initialize(&mut self) -> Result<()> {
         self.system.forget_solution();
         let System { problem, state, journal, .. } = &mut self.system;
-        journal.progress.unknowns = problem.space.size();
+        journal.progress.unknowns = problem.unknown_count();
         start::initialize(problem, self.simulation.start.as_deref(), state, &mut journal.warnings)
     }
 
@@ -106,7 +108,7 @@ impl Driver {
 
     pub fn enter(&mut self, problem: Problem) -> Result<()> {
         self.meters = Meters::new(&problem, &self.simulation.probes)?;
-        self.system.journal.progress.unknowns = problem.space.size();
+        self.system.journal.progress.unknowns = problem.unknown_count();
         self.system.enter(Arc::new(problem));
         Ok(())
     }
@@ -159,13 +161,16 @@ impl Driver {
         }
         self.enter_regime(Regime::Transient)?;
         let problem = self.system.problem.clone();
-        let follows = |field: usize| problem.equations.follows(field);
+        let follows = |field: usize| problem.equations.coupling.follows[field];
         for (unknown, target) in self.system.goal()?.targets {
             if !follows(problem.space.field_of(unknown)) {
                 self.system.state.values[unknown] = target;
             }
         }
-        if self.system.residual.is_empty() && (0..problem.space.field_count()).any(follows) {
+        problem.measure_all(&mut self.system.state, true)?;
+        let mut named =
+            problem.equations.unknowns.iter().enumerate().filter(|u| u.1.gauge.is_none());
+        if self.system.residual.is_empty() && named.any(|(block, _)| follows(block)) {
             self.system
                 .enter(Arc::new(self.rewritten(Regime::Instant, &self.system.state.parameters)?));
             let result = fallback::solve_cold(&mut self.system, observer);
@@ -179,6 +184,7 @@ impl Driver {
                 ),
                 result => result?,
             }
+            problem.measure_all(&mut self.system.state, true)?;
         }
         self.stepper = Some(Stepper::new(time, &problem));
         Ok(())
@@ -220,10 +226,16 @@ impl Driver {
     }
 
     /// The present state in numbers.
-    pub fn solution(&self, estimate: Option<Estimate>, is_last: bool) -> Result<Solution> {
+    pub fn solution(&mut self, estimate: Option<Estimate>, is_last: bool) -> Result<Solution> {
+        if self.system.residual.is_empty() {
+            self.system.problem.measure_all(&mut self.system.state, true)?;
+        }
         let System { problem, state, residual, updates, journal, .. } = &self.system;
         let fresh = residual.is_empty().then(|| problem.residual(state)).transpose()?;
-        let results = self.meters.summarize(problem, state, fresh.as_ref().unwrap_or(residual))?;
+        let (residual, nothing) = (fresh.as_ref().unwrap_or(residual), Accumulation::default());
+        let accumulation = self.stepper.as_ref().map(|stepper| &stepper.accumulation);
+        let accumulation = accumulation.or(self.time_settings().map(|_| &nothing));
+        let results = self.meters.summarize(problem, (state, residual), accumulation)?;
         let mut journal = journal.clone();
         let Seconds { mesh, setup, solve, .. } = journal.seconds;
         journal.seconds.assemble = (self.worked() - mesh - setup - solve).max(0.0);

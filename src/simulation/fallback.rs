@@ -94,7 +94,7 @@ pub(super) fn solve_cold(system: &mut System, observer: &mut dyn Observer) -> Re
     let problem = &system.problem;
     let warnings = warnings(problem, &system.state).unwrap_or_default().into_iter().map(|w| w.text);
     let closed =
-        problem.equations.fields.iter().enumerate().filter(|(k, _)| is_closed(problem, *k));
+        problem.equations.fields().iter().enumerate().filter(|(k, _)| is_closed(problem, *k));
     let notes = warnings.chain(closed.map(|(_, field)| {
         format!("{} has no boundary value, transfer or reaction", field.name.text)
     }));

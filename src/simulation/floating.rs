@@ -21,22 +21,31 @@ pub(super) struct Imbalance {
     load: f64,
 }
 
+impl Imbalance {
+    pub fn new(problem: &Problem, set: &[u32], right: &[f64]) -> Self {
+        let total = |of: fn(f64) -> f64| {
+            problem.space.ranks.sum(set.iter().map(|&k| of(right[k as usize])).sum())
+        };
+        Self {
+            first: set[0] as usize,
+            count: set.len(),
+            sum: total(|value| value),
+            load: total(f64::abs),
+        }
+    }
+}
+
 /// Spreads over each of the `sets` the source that balances the right side there.
 pub(super) fn balance<'a>(
     problem: &Problem,
     sets: impl Iterator<Item = &'a Vec<u32>>,
     right: &mut [f64],
-) -> Vec<Imbalance> {
-    let (volumes, ranks) = (&problem.volumes, problem.space.ranks);
-    let of_set = |set: &Vec<u32>| {
-        let members = || set.iter().map(|&k| k as usize);
-        let total = |of: &dyn Fn(usize) -> f64| ranks.sum(members().map(of).sum());
-        let (sum, load) = (total(&|k| right[k]), total(&|k| right[k].abs()));
-        let density = sum / total(&|k| volumes[k]);
-        members().for_each(|k| right[k] -= density * volumes[k]);
-        Imbalance { first: set[0] as usize, count: set.len(), sum, load }
-    };
-    sets.map(of_set).collect()
+) {
+    for set in sets {
+        let [sum, volume] =
+            [&*right, &problem.volumes[..]].map(|of| Imbalance::new(problem, set, of).sum);
+        set.iter().for_each(|&k| right[k as usize] -= sum / volume * problem.volumes[k as usize]);
+    }
 }
 
 /// Judges imbalances.
@@ -62,7 +71,7 @@ impl Judge {
         let share =
             if share > NOTABLE_IMBALANCE && sum.abs() > rounding(field) { share } else { 0.0 };
         let (name, is_part) =
-            (&problem.equations.fields[field].name.text, count < space.range(field).len());
+            (&problem.equations.unknowns[field].name.text, count < space.used_count(field));
         let part = match is_part {
             true => {
                 format!(" in the part of the mesh around {}", space.describe(space.position(first)))
@@ -93,12 +102,14 @@ impl Judge {
 /// A field with a capacity floats only because rounding has lost that.
 pub(super) fn check_capacity(problem: &Problem, sets: &[Vec<u32>]) -> Result<()> {
     let mut fields = sets.iter().map(|set| problem.space.field_of(set[0] as usize));
-    match fields.find(|&f| problem.regime == Regime::Transient && problem.equations.evolves(f)) {
+    match fields
+        .find(|&f| problem.regime == Regime::Transient && problem.equations.coupling.evolves[f])
+    {
         None => Ok(()),
         Some(field) => Err(Error::solve(format!(
             "the step is so long that rounding loses the capacity of {} beside its diffusion; \
              shorten time.step",
-            problem.equations.fields[field].name.text
+            problem.equations.unknowns[field].name.text
         ))),
     }
 }
@@ -118,7 +129,9 @@ pub(super) fn centre(
         let mean = total / space.ranks.sum(members().map(|k| volumes[k]).sum());
         members().for_each(|k| change[k] -= mean);
     }
-    if !sets.iter().map(Vec::len).eq(space.ranges().map(|range| range.len())) {
+    let all_float = !sets.is_empty()
+        && sets.iter().map(Vec::len).eq((0..space.field_count()).map(|f| space.used_count(f)));
+    if !all_float || space.mesh.periods().next().is_some() {
         return;
     }
     // Orthogonal to each motion in turn, in the L² inner product.

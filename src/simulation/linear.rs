@@ -5,13 +5,14 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::border::{Border, Fields};
 use super::floating::{self, Judge};
 use super::journal::Journal;
 use super::newton::Accuracy;
 use super::observer::Observer;
 use super::projection::Projection;
 use super::scaling::Scaling;
-use crate::assembly::{Problem, structure};
+use crate::assembly::{Problem, State, structure};
 use crate::error::{Error, ErrorKind, Result};
 use crate::solver::{Options, Solver, Structure};
 use crate::sparse::{Matrix, vector};
@@ -27,12 +28,14 @@ pub(super) struct Linear {
     /// A single linear field needs none.
     pub scaling: Option<Scaling>,
     installed: Option<Installed>,
+    /// The scalars' part of the Jacobian, if there are any.
+    border: Option<Border>,
     /// An earlier matrix, whose memory and pattern the next one takes.
     spare: Option<Matrix>,
     judge: Judge,
 }
 
-/// A matrix that the solver has.
+/// The fields' part of the Jacobian, as the solver has it.
 struct Installed {
     matrix: Arc<Matrix>,
     solver: Solver,
@@ -53,7 +56,8 @@ impl Installed {
 
 impl Linear {
     pub fn new(options: Options) -> Self {
-        Self { options, scaling: None, installed: None, spare: None, judge: Judge::default() }
+        let (scaling, installed, border, spare, judge) = Default::default();
+        Self { options, scaling, installed, border, spare, judge }
     }
 
     /// Forgets all, as for another pattern.
@@ -68,7 +72,8 @@ impl Linear {
 
     /// A matrix in the pattern of the last one.
     pub fn room(&mut self) -> Option<Matrix> {
-        self.spare.take().or_else(|| Some(Matrix::clone(&self.installed.as_ref()?.matrix)))
+        let whole = self.installed.as_ref().filter(|_| self.border.is_none());
+        self.spare.take().or_else(|| Some(Matrix::clone(&whole?.matrix)))
     }
 
     /// Whether the matrix as it is scaled still suits this state and right side.
@@ -77,7 +82,7 @@ impl Linear {
         self.installed.is_some() && self.scaling.as_mut().is_none_or(follows)
     }
 
-    /// Scales a Jacobian, and says whether the factors of the fields have changed.
+    /// Takes the border off a Jacobian and scales the rest. Says whether the factors of the fields have changed.
     fn scale(
         &mut self,
         problem: &Problem,
@@ -100,11 +105,17 @@ impl Linear {
             let old = self.scaling.take();
             is_rescaled = !scaling.is_pointwise()
                 && !old.is_some_and(|old| scaling.imitate(problem, &old, SLACK));
-            self.scaling.insert(scaling).apply(matrix);
+            self.scaling = Some(scaling);
         }
+        if problem.space.field_size() < matrix.rows() {
+            let (border, fields) = Border::split(problem, matrix);
+            (self.border, self.spare) = (Some(border), Some(std::mem::replace(matrix, fields)));
+        }
+        self.scaling.iter().for_each(|scaling| scaling.apply(matrix));
         // A fixed unknown whose equation had no diagonal, such as a pressure, needs one now.
         let mut typical = None;
-        for row in problem.constraints.fixed.iter().map(|&row| row as usize) {
+        let fixed = problem.constraints.fixed.iter().map(|&row| row as usize);
+        for row in fixed.filter(|&row| row < problem.space.field_size()) {
             let place =
                 matrix.span(row).start + matrix.row(row).0.partition_point(|&j| (j as usize) < row);
             let entries = matrix.parts_mut().2;
@@ -120,7 +131,7 @@ impl Linear {
         structure(problem, self.scaling.as_ref().map_or(&[], |scaling| &scaling.columns))
     }
 
-    /// A Jacobian and a right side as the solver would get them.
+    /// A Jacobian and a right side as the solver would get them; with scalars, whole and unscaled.
     pub fn export(
         mut self,
         problem: &Problem,
@@ -128,6 +139,12 @@ impl Linear {
         values: &[f64],
         mut right: Vec<f64>,
     ) -> Result<(Matrix, Vec<f64>, Structure)> {
+        if problem.space.field_size() < matrix.rows() {
+            let mut springs = vec![0.0; matrix.rows()];
+            let fixed = problem.constraints.fixed.iter().map(|&row| row as usize);
+            fixed.filter(|&row| matrix.get(row, row) == 0.0).for_each(|row| springs[row] = 1.0);
+            return Ok((matrix.with_diagonal_added(&springs), right, Structure::default()));
+        }
         self.scale(problem, &mut matrix, values, &right)?;
         let (matrix, structure) = (Arc::new(matrix), self.structure(problem));
         floating::balance(problem, structure.floating_sets(&matrix)?.iter(), &mut right);
@@ -145,9 +162,22 @@ impl Linear {
         journal: &mut Journal,
     ) -> Result<()> {
         let is_rescaled = self.scale(problem, &mut matrix, values, right)?;
-        if self.installed.as_ref().is_some_and(|old| old.matrix.parts().2 == matrix.parts().2) {
-            return Ok(());
+        if self.installed.as_ref().is_none_or(|old| old.matrix.parts().2 != matrix.parts().2) {
+            self.hand_over(problem, matrix, is_rescaled, journal)?;
         }
+        if let Some((border, installed)) = self.border.as_mut().zip(self.installed.as_ref()) {
+            border.settle(installed.solver.conserved_sets());
+        }
+        Ok(())
+    }
+
+    fn hand_over(
+        &mut self,
+        problem: &Problem,
+        matrix: Matrix,
+        is_rescaled: bool,
+        journal: &mut Journal,
+    ) -> Result<()> {
         let (start, matrix) = (Instant::now(), Arc::new(matrix));
         // Taken out, so that a solver that fails here is not used again.
         let solver = match self.installed.take() {
@@ -156,7 +186,7 @@ impl Linear {
                     true => solver.update(matrix.clone()),
                     false => solver.replace_operator(matrix.clone()),
                 };
-                self.spare = Arc::into_inner(old);
+                self.spare = self.spare.take().or_else(|| Arc::into_inner(old));
                 handed.map(|()| (solver, counted))
             }
             None => Solver::new(matrix.clone(), &self.structure(problem), &self.options)
@@ -171,17 +201,27 @@ impl Linear {
 
     fn scale_rows(&self, right: &mut [f64]) {
         if let Some(scaling) = &self.scaling {
-            vector::update(right, &scaling.rows, |value, factor| value * factor);
+            let rows = &scaling.rows[..right.len()];
+            vector::update(right, rows, |value, factor| value * factor);
         }
     }
 
-    /// A right side as the solver sees it, and what it took to balance that.
-    pub fn scaled(&self, problem: &Problem, right: &[f64]) -> (Vec<f64>, Vec<floating::Imbalance>) {
-        let (mut right, solvers) = (right.to_vec(), self.installed.iter().map(|old| &old.solver));
-        let imbalances =
-            floating::balance(problem, solvers.flat_map(Solver::conserved_sets), &mut right);
+    /// The sets of unknowns whose sources must balance by themselves.
+    fn floating_sets(&self) -> impl Iterator<Item = &Vec<u32>> {
+        let is_open =
+            |set: &&Vec<u32>| self.border.as_ref().is_none_or(|b| !b.settled.contains(set));
+        self.installed
+            .iter()
+            .flat_map(|installed| installed.solver.conserved_sets())
+            .filter(is_open)
+    }
+
+    /// A right side in the solver's units, without what no solution can remove.
+    pub fn scaled(&self, problem: &Problem, right: &[f64]) -> Vec<f64> {
+        let mut right = right.to_vec();
+        floating::balance(problem, self.floating_sets(), &mut right);
         self.scale_rows(&mut right);
-        (right, imbalances)
+        right
     }
 
     /// ‖A⁻¹·1‖∞ of the scaled matrix A, roughly. For a transport equation that is ‖A⁻¹‖∞.
@@ -191,7 +231,7 @@ impl Linear {
         else {
             return Ok(1.0);
         };
-        let (start, size) = (Instant::now(), problem.space.size());
+        let (start, size) = (Instant::now(), problem.space.field_size());
         let mut response = vec![0.0; size];
         installed.solver.set_tolerance(ROUGHLY);
         let solved = installed.solver.solve(&vec![1.0; size], &mut response);
@@ -204,8 +244,71 @@ impl Linear {
         }
     }
 
-    /// Solves J δ = `right` at the state `values`.
+    /// Solves J δ = `right` at a state.
     pub fn solve(
+        &mut self,
+        problem: &Problem,
+        (state, right): (&State, &[f64]),
+        accuracy: Accuracy,
+        journal: &mut Journal,
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<f64>> {
+        let values = &state.values[..];
+        let Some(mut border) = self.border.take() else {
+            self.judge(problem, state, right, journal)?;
+            return self.solve_fields(problem, [values, right], accuracy, journal, observer);
+        };
+        let size = problem.space.field_size();
+        let prepared =
+            border.prepare(problem, &mut Responses { linear: self, problem, journal, observer });
+        let mut change = prepared.and_then(|()| {
+            self.solve_fields(
+                problem,
+                [&values[..size], &right[..size]],
+                accuracy,
+                journal,
+                observer,
+            )
+        });
+        let sources =
+            change.as_mut().map(|change| border.complete(right, change)).unwrap_or_default();
+        self.border = Some(border);
+        change.and_then(|change| self.judge(problem, state, &sources, journal).map(|()| change))
+    }
+
+    /// Fails if the sources of a field that floats do not balance.
+    fn judge(
+        &mut self,
+        problem: &Problem,
+        state: &State,
+        sources: &[f64],
+        journal: &mut Journal,
+    ) -> Result<()> {
+        let Some(installed) = &self.installed else { return Ok(()) };
+        let (space, scaling) = (&problem.space, self.scaling.as_ref());
+        let factor = |i: usize, j: usize| scaling.map_or(1.0, |s| s.rows[i] * s.columns[j]);
+        let rounding = |field: usize| {
+            let terms = space.range(field).flat_map(|i| {
+                installed
+                    .matrix
+                    .entries(i)
+                    .map(move |(j, a)| (a * state.values[j] / factor(i, j)).abs())
+            });
+            ROUNDING
+                * (space.ranks.sum(terms.sum()) + problem.magnitude(field, state).unwrap_or(0.0))
+        };
+        floating::check_capacity(problem, installed.solver.null_space())?;
+        let imbalances: Vec<_> = self
+            .floating_sets()
+            .map(|set| floating::Imbalance::new(problem, set, sources))
+            .collect();
+        imbalances
+            .iter()
+            .try_for_each(|imbalance| self.judge.judge(problem, imbalance, rounding, journal))
+    }
+
+    /// The same for the fields alone.
+    fn solve_fields(
         &mut self,
         problem: &Problem,
         [values, right]: [&[f64]; 2],
@@ -213,22 +316,12 @@ impl Linear {
         journal: &mut Journal,
         observer: &mut dyn Observer,
     ) -> Result<Vec<f64>> {
-        let (start, space) = (Instant::now(), &problem.space);
-        let (right, imbalances) = self.scaled(problem, right);
+        let (start, space, mut right) = (Instant::now(), &problem.space, right.to_vec());
+        let solvers = self.installed.iter().map(|installed| &installed.solver);
+        floating::balance(problem, solvers.flat_map(Solver::conserved_sets), &mut right);
+        self.scale_rows(&mut right);
         let installed =
             self.installed.as_mut().ok_or_else(|| Error::solve("no solver is set up"))?;
-        floating::check_capacity(problem, installed.solver.null_space())?;
-        let factor =
-            |i: usize, j: usize| self.scaling.as_ref().map_or(1.0, |s| s.rows[i] * s.columns[j]);
-        let rounding = |field: usize| {
-            let terms = space.range(field).flat_map(|i| {
-                installed.matrix.entries(i).map(move |(j, a)| (a * values[j] / factor(i, j)).abs())
-            });
-            ROUNDING * space.ranks.sum(terms.sum())
-        };
-        for imbalance in &imbalances {
-            self.judge.judge(problem, imbalance, rounding, journal)?;
-        }
 
         // A tolerance that the user has chosen holds for every step of Newton's method.
         let tolerance = self.options.tolerance();
@@ -271,10 +364,40 @@ impl Linear {
         }
 
         if let Some(scaling) = &self.scaling {
-            vector::update(&mut change, &scaling.columns, |value, factor| value * factor);
+            vector::update(&mut change, &scaling.columns[..right.len()], |value, factor| {
+                value * factor
+            });
         }
         floating::centre(problem, installed.solver.null_space(), values, &mut change, journal);
         space.ranks.exchange(&mut change);
         Ok(change)
+    }
+}
+
+/// The solves that tell how the fields respond to the scalars.
+struct Responses<'a> {
+    linear: &'a mut Linear,
+    problem: &'a Problem,
+    journal: &'a mut Journal,
+    observer: &'a mut dyn Observer,
+}
+
+impl Fields for Responses<'_> {
+    fn solve(&mut self, right: &[f64]) -> Result<Vec<f64>> {
+        let Self { linear, problem, journal, observer } = self;
+        let (values, accuracy) =
+            (vec![0.0; right.len()], Accuracy::Rough(linear.options.tolerance()));
+        linear.solve_fields(problem, [&values, right], accuracy, journal, *observer)
+    }
+
+    fn multiply(&self, x: &[f64]) -> Vec<f64> {
+        let (mut x, mut product) = (x.to_vec(), vec![0.0; x.len()]);
+        let scaling = self.linear.scaling.iter();
+        scaling
+            .clone()
+            .for_each(|s| vector::serial_update(&mut x, &s.columns, |x, factor| x / factor));
+        self.linear.installed.iter().for_each(|own| own.solver.operator().apply(&x, &mut product));
+        scaling.for_each(|s| vector::serial_update(&mut product, &s.rows, |y, factor| y / factor));
+        product
     }
 }

@@ -3,12 +3,13 @@
 //! | Layer | Files |
 //! |---|---|
 //! | Newton's method on any equations | `newton` |
-//! | One solve of a problem | `scaling`, `floating`, `projection`, `linear`, `jacobian`, `damping`, `system` |
+//! | One solve of a problem | `scaling`, `floating`, `projection`, `border`, `linear`, `jacobian`, `damping`, `system` |
 //! | Getting from one solution to the next | `path`, `fallback`, `time`, `marking` |
-//! | A run that can be driven | `definition`, `start`, `summary`, `solution`, `driver` |
+//! | A run that can be driven | `definition`, `start`, `summary`, `meters`, `solution`, `driver` |
 //! | Loops over it | `sweep`, `refinement`, `study`, and the public `simulator` |
 
 mod adapt;
+mod border;
 mod damping;
 mod definition;
 mod driver;
@@ -18,6 +19,7 @@ mod jacobian;
 mod journal;
 mod linear;
 mod marking;
+mod meters;
 mod newton;
 mod observer;
 mod path;
@@ -45,6 +47,6 @@ pub use progress::Progress;
 pub use simulator::Simulator;
 pub use solution::Solution;
 pub(crate) use start::Start;
-pub use summary::{Balance, Summary};
+pub use summary::{Balance, PartSummary, Summary};
 pub(crate) use time::MAX_STEPS;
 pub use time::{Time, TimeScheme};

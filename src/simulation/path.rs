@@ -26,7 +26,7 @@ impl Path {
         }
         let (space, mut next) = (&problem.space, values.to_vec());
         let mut scales = Vec::new();
-        for (field, unknown) in problem.equations.fields.iter().enumerate() {
+        for (field, unknown) in problem.equations.unknowns.iter().enumerate() {
             if unknown.positive {
                 let logarithm = |value: &mut f64| *value = value.max(f64::MIN_POSITIVE).ln();
                 next[space.range(field)].iter_mut().for_each(logarithm);
@@ -86,7 +86,7 @@ impl Path {
         for (&factor, (difference, _)) in factors.iter().zip(&self.differences[1..]).take(degree) {
             vector::add_scaled(&mut moved, factor, difference);
         }
-        for (range, unknown) in problem.space.ranges().zip(&problem.equations.fields) {
+        for (range, unknown) in problem.space.ranges().zip(&problem.equations.unknowns) {
             let (moved, values) = (&mut moved[range.clone()], &values[range]);
             match unknown.positive {
                 true => vector::update(moved, values, |change, value| value * change.exp()),

@@ -43,9 +43,13 @@ pub(super) fn enter(driver: &mut Driver, Finer { problem, edges }: Finer) -> Res
     let (coarse, fine) = (&old.space, &problem.space);
     let mut moved = state.at_rest(Vec::new());
     moved.arrays = vec![Array::default(); fine.mesh.data().len()];
-    match edges.filter(|_| old.regime == Regime::Steady || coarse.highest_order() == 1) {
+    let is_continuous = (0..coarse.field_count()).all(|field| coarse.is_continuous(field));
+    match edges
+        .filter(|_| is_continuous && (old.regime == Regime::Steady || coarse.highest_order() == 1))
+    {
         Some(edges) => {
             moved.values = vec![0.0; fine.size()];
+            moved.values[fine.field_size()..].copy_from_slice(&state.values[coarse.field_size()..]);
             for field in 0..coarse.field_count() {
                 let mut values =
                     coarse.by_node(field, &state.values)[..coarse.mesh.points().len()].to_vec();
@@ -75,12 +79,12 @@ pub(super) fn next(
     closure: &mut f64,
 ) -> Result<Option<Finer>> {
     let (problem, present) = (driver.system.problem.clone(), present_mesh(driver)?);
-    let (space, size) = (&problem.space, problem.space.size() as f64);
+    let (space, size) = (&problem.space, problem.unknown_count() as f64);
     // Counting back from the goal makes the last step, which costs the most, a full one.
     let goal = needed.min(0.97 * budget) / size;
     let mut growth = goal / 2f64.powf((goal / 2.4).log2().ceil().max(0.0));
     let is_finite_volume =
-        problem.equations.fields.iter().any(|field| field.scheme.is_finite_volume());
+        problem.equations.fields().iter().any(|field| field.scheme.is_finite_volume());
     for _ in 0..4 {
         let start = Instant::now();
         let (bisections, asked) = mark(space, squares, (growth - 1.0) / *closure);
@@ -91,8 +95,8 @@ pub(super) fn next(
             break;
         }
         let problem = driver.discretize(refined.mesh)?;
-        *closure = (problem.space.size() as f64 / size - 1.0) / asked;
-        if problem.space.size() as f64 <= budget {
+        *closure = (problem.unknown_count() as f64 / size - 1.0) / asked;
+        if problem.unknown_count() as f64 <= budget {
             return Ok(Some(Finer { problem, edges: Some(refined.edges) }));
         }
         growth = 1.0 + 0.95 * (growth - 1.0);
@@ -118,7 +122,7 @@ pub(super) fn adapt(
         let problem = driver.system.problem.clone();
         let (space, estimate) = (&problem.space, estimate(&problem, &driver.system.state)?);
         let squares = reducible(space, &estimate, &mut driver.system.journal);
-        let (size, error) = (space.size() as f64, squares.iter().sum::<f64>().sqrt());
+        let (size, error) = (problem.unknown_count() as f64, squares.iter().sum::<f64>().sqrt());
         driver.report((size / budget).min(1.0), observer)?;
 
         round += 1;

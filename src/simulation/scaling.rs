@@ -17,14 +17,17 @@ pub(super) struct Scaling {
     blocks: Vec<Vec<f64>>,
     /// The factors of each field's rows and columns, unless they differ from node to node.
     of_fields: Option<[Vec<f64>; 2]>,
+    /// Then the same of the scalars. They count in norms alone.
+    of_scalars: [Vec<f64>; 2],
 }
 
 impl Scaling {
     /// `right` is the right side of J δ = right, at the state `values`.
     pub fn new(problem: &Problem, matrix: &Matrix, values: &[f64], right: &[f64]) -> Self {
         let (rows, columns, blocks) = (Vec::new(), Vec::new(), block_sizes(problem, matrix));
-        let mut scaling = Self { rows, columns, blocks, of_fields: None };
-        let mut fields = problem.equations.fields.iter().enumerate();
+        let mut scaling =
+            Self { rows, columns, blocks, of_fields: None, of_scalars: Default::default() };
+        let mut fields = problem.equations.unknowns.iter().enumerate();
         if fields.any(|(field, unknown)| unknown.positive && problem.solves(field)) {
             scaling.columns = scaling.sizes(problem, values, right);
             let columns = &scaling.columns;
@@ -32,7 +35,15 @@ impl Scaling {
                 |row| matrix.entries(row).fold(0.0, |m: f64, (j, a)| m.max((a * columns[j]).abs()));
             scaling.rows = parallel::tabulate(values.len(), |row| vector::unit_scale(largest(row)));
         } else {
-            scaling.set(problem, scaling.field_factors(problem, values, right));
+            let sizes = scaling.field_sizes(problem, values, right);
+            let (scalars, blocks) = (problem.space.field_count()..sizes.len(), &scaling.blocks);
+            let row = |s: usize| {
+                blocks[s].iter().zip(&sizes).map(|(a, size)| a * size).fold(0.0, f64::max)
+            };
+            let rows = scalars.clone().map(|s| vector::unit_scale(row(s))).collect();
+            scaling.of_scalars =
+                [rows, scalars.map(|s| vector::unit_scale(sizes[s]).recip()).collect()];
+            scaling.set(problem, scaling.field_factors(problem, &sizes));
         }
         scaling
     }
@@ -46,6 +57,8 @@ impl Scaling {
                 .zip(factors)
                 .for_each(|(range, &f)| expanded.resize(range.end, f));
         }
+        self.rows.extend(&self.of_scalars[0]);
+        self.columns.extend(&self.of_scalars[1]);
         self.of_fields = Some(of_fields);
     }
 
@@ -64,7 +77,11 @@ impl Scaling {
     /// The same for another state under the same matrix: says whether the scaling still serves.
     pub fn follow(&mut self, problem: &Problem, values: &[f64], right: &[f64], slack: f64) -> bool {
         let Some(old) = &self.of_fields else { return false };
-        match shifted(old, &self.field_factors(problem, values, right), slack) {
+        match shifted(
+            old,
+            &self.field_factors(problem, &self.field_sizes(problem, values, right)),
+            slack,
+        ) {
             Some(factors) if factors != *old => self.set(problem, factors),
             Some(_) => {}
             None => return false,
@@ -74,8 +91,8 @@ impl Scaling {
 
     /// Rows and columns get 1/√diagonal, which keeps a symmetric matrix so. Then each group of
     /// fields is divided by its size, a similarity that leaves the group's own block alone.
-    fn field_factors(&self, problem: &Problem, values: &[f64], right: &[f64]) -> [Vec<f64>; 2] {
-        let (blocks, sizes) = (&self.blocks, self.field_sizes(problem, values, right));
+    fn field_factors(&self, problem: &Problem, sizes: &[f64]) -> [Vec<f64>; 2] {
+        let (blocks, sizes) = (&self.blocks, &sizes[..problem.space.field_count()]);
         let balanced = |field: usize| {
             Some(blocks[field][field]).filter(|&size| size > 0.0).map(|size| size.sqrt().recip())
         };
@@ -102,7 +119,7 @@ impl Scaling {
 
     /// What a change in each field is measured against.
     pub fn field_sizes(&self, problem: &Problem, values: &[f64], right: &[f64]) -> Vec<f64> {
-        let (blocks, fields) = (&self.blocks, &problem.equations.fields);
+        let (blocks, fields) = (&self.blocks, &problem.equations.unknowns);
         let largest = |vector: &[f64], field: usize| problem.space.largest(field, vector);
         let mut sizes: Vec<f64> = (0..fields.len())
             .map(|f| largest(values, f).max(fields[f].damping_scale.unwrap_or(0.0)))
@@ -133,7 +150,7 @@ impl Scaling {
     /// The same for each unknown: a positive field is measured against its own value there.
     fn sizes(&self, problem: &Problem, values: &[f64], right: &[f64]) -> Vec<f64> {
         let sizes =
-            self.field_sizes(problem, values, right).into_iter().zip(&problem.equations.fields);
+            self.field_sizes(problem, values, right).into_iter().zip(&problem.equations.unknowns);
         let of_field = |(field, (size, unknown)): (usize, (f64, &Unknown))| {
             let (size, positive) = (if size > 0.0 { size } else { 1.0 }, unknown.positive);
             values[problem.space.range(field)]
@@ -145,11 +162,13 @@ impl Scaling {
 
     pub fn apply(&self, matrix: &mut Matrix) {
         let (starts, columns, mut values) = matrix.parts_mut();
-        let chunks = self.rows.chunks(vector::CHUNK).enumerate().map(|(chunk, factors)| {
-            let starts = &starts[chunk * vector::CHUNK..][..=factors.len()];
-            let length = (starts[factors.len()] - starts[0]) as usize;
-            (factors, starts, values.split_off_mut(..length).unwrap_or_default())
-        });
+        let chunks = self.rows[..starts.len() - 1].chunks(vector::CHUNK).enumerate().map(
+            |(chunk, factors)| {
+                let starts = &starts[chunk * vector::CHUNK..][..=factors.len()];
+                let length = (starts[factors.len()] - starts[0]) as usize;
+                (factors, starts, values.split_off_mut(..length).unwrap_or_default())
+            },
+        );
         parallel::map(chunks, |(factors, starts, values)| {
             for (factor, span) in factors.iter().zip(starts.windows(2)) {
                 for k in span[0]..span[1] {

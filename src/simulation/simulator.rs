@@ -1,5 +1,6 @@
 //! A run that a program drives.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -14,6 +15,7 @@ use super::system::System;
 use crate::assembly::{Problem, Regime, State, estimate};
 use crate::error::{Error, Result};
 use crate::mesh::{Mesh, Place};
+use crate::origin::Name;
 use crate::sparse::Matrix;
 
 /// A simulation under way: its state, and the matrices and the solver that serve it.
@@ -215,13 +217,13 @@ impl Simulator {
     /// many, and carries the state over. Boxes are split into simplices first. Returns the
     /// relative error in the energy norm that was estimated before.
     pub fn refine(&mut self) -> Result<f64> {
-        if self.mesh().kinds().iter().any(|kind| !kind.is_simplex()) {
+        if self.mesh().has_boxes() {
             self.remesh(Mesh::to_simplices)?;
         }
         let system = &mut self.driver.system;
         let estimate = estimate(&system.problem, &system.state)?;
         let squares = reducible(&system.problem.space, &estimate, &mut system.journal);
-        let sizes = [2.0 * system.problem.space.size() as f64, f64::INFINITY];
+        let sizes = [2.0 * system.problem.unknown_count() as f64, f64::INFINITY];
         if let Some(finer) = refinement::next(&mut self.driver, &squares, sizes, &mut { CLOSURE })?
         {
             self.enter(finer)?;
@@ -267,11 +269,12 @@ impl Simulator {
         self.follow()
     }
 
-    /// The values of all fields, by row.
+    /// The values by row: those of the fields, of the scalars that are unknowns, and of the
+    /// integrals in all scalars.
     pub fn state(&self) -> Vec<f64> {
         let System { problem, state, .. } = &self.driver.system;
-        let fields = 0..problem.space.field_count();
-        fields.flat_map(|field| problem.space.by_node(field, &state.values).into_owned()).collect()
+        let blocks = 0..problem.space.block_count();
+        blocks.map(|block| problem.space.by_node(block, &state.values)).collect::<Vec<_>>().concat()
     }
 
     /// Replaces them.
@@ -284,19 +287,18 @@ impl Simulator {
 
     /// The names of the fields, in the order of their rows.
     pub fn fields(&self) -> Vec<&str> {
-        let fields = self.driver.system.problem.equations.fields.iter();
+        let fields = self.driver.system.problem.equations.fields().iter();
         fields.map(|field| field.name.text.as_str()).collect()
     }
 
     fn field(&self, name: &str) -> Result<usize> {
-        let fields = self.fields();
-        fields
-            .iter()
-            .position(|known| *known == name)
-            .ok_or_else(|| Error::unknown("field", name, fields))
+        let unknowns = self.driver.system.problem.equations.unknowns.iter();
+        let named = unknowns.take_while(|unknown| unknown.gauge.is_none());
+        Name::from(name).among("field", named.map(|unknown| unknown.name.text.as_str()))
     }
 
-    /// A field's rows, which belong to its [nodes](Self::nodes) in their order.
+    /// A field's rows, which belong to its [nodes](Self::nodes) in their order. A scalar that is
+    /// an unknown has one row, and counts as a field here and in the methods for values.
     pub fn rows(&self, field: &str) -> Result<Range<usize>> {
         Ok(self.driver.system.problem.space.range(self.field(field)?))
     }
@@ -365,10 +367,19 @@ impl Simulator {
         problem.mass(&state, &mut matrix).map(|()| matrix)
     }
 
-    /// The rows with a boundary value, ascending, each with that value.
+    /// The rows with a boundary value, ascending, each with that value. Idle rows are among them
+    /// with the value that they have: those of periodic images, of nodes outside a field's regions,
+    /// and of integrals that no equation needs.
     pub fn boundary_values(&mut self, state: &[f64]) -> Result<Vec<(usize, f64)>> {
         let (problem, state) = self.at(state)?;
-        problem.boundary_values(&state, true)
+        let mut values: BTreeMap<usize, f64> = problem
+            .constraints
+            .fixed
+            .iter()
+            .map(|&k| (k as usize, state.values[k as usize]))
+            .collect();
+        values.extend(problem.boundary_values(&state, true)?);
+        Ok(values.into_iter().collect())
     }
 }
 

@@ -1,11 +1,13 @@
 //! The result of a run, or of one of its steps.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use super::journal::Journal;
-use super::summary::{Balance, Results, Summary, components};
-use crate::assembly::{Estimate, Nodes, Probe, Problem, State};
+use super::meters::{Results, components};
+use super::summary::{Balance, Summary};
+use crate::assembly::{Domain, Estimate, Nodes, Probe, Problem, Quantity, State};
 use crate::error::{Error, Result};
 use crate::mesh::{Locator, Mesh};
 use crate::solver::Statistics;
@@ -40,6 +42,25 @@ impl Step {
             false => self.by_node[field].get_or_init(|| space.by_node(field, values).into_owned()),
         }
     }
+
+    /// A field as formulas read it, on the nodes of the results.
+    pub fn shown(&self, field: usize) -> Result<Cow<'_, [f64]>> {
+        let (space, nodes) = (&self.problem.space, &self.results.nodes);
+        if !space.is_continuous(field) {
+            let nodal =
+                Quantity::field(&self.problem, field).at_nodes(nodes, space, &self.state)?;
+            return Ok(nodal.values.into());
+        }
+        let mut values = Cow::from(self.values(field));
+        if space.orders[field] < nodes.order {
+            values = space.nodes(nodes.order).raise(&values, 1).into();
+        }
+        for &original in &nodes.originals {
+            let value = values[original as usize];
+            values.to_mut().push(value);
+        }
+        Ok(values)
+    }
 }
 
 /// Where a step stands in its transient, sweep or adaptive run.
@@ -50,11 +71,32 @@ pub(crate) struct Position {
 }
 
 /// A field or a component of a derived quantity: node k has `values[k * stride]`.
-pub(crate) struct Scalar<'a> {
+pub(crate) struct Component<'a> {
     pub name: String,
     nodes: &'a Nodes,
-    values: &'a [f64],
+    values: Cow<'a, [f64]>,
     stride: usize,
+    /// For each zone, whether it exists there.
+    zones: Vec<bool>,
+}
+
+impl Component<'_> {
+    pub fn at(&self, locator: &Locator<'_>, point: &[f64]) -> Result<f64> {
+        let domain = Domain { mesh: &self.nodes.mesh, zones: &self.zones };
+        Ok(self.interpolate(&Probe::preferring(domain, locator, point)?))
+    }
+
+    /// The same, given a `probe` of the point that may lie in any cell.
+    pub fn near(&self, probe: &Probe, locator: &Locator<'_>, point: &[f64]) -> Result<f64> {
+        match self.zones[self.nodes.mesh.zone(probe.cell)] {
+            true => Ok(self.interpolate(probe)),
+            false => self.at(locator, point),
+        }
+    }
+
+    fn interpolate(&self, probe: &Probe) -> f64 {
+        probe.interpolate(self.nodes.of(probe.cell), |node| self.values[node * self.stride])
+    }
 }
 
 fn find<'a, T>(
@@ -74,7 +116,7 @@ impl Solution {
 
     /// The number of unknowns, those with a boundary value included.
     pub fn unknowns(&self) -> usize {
-        self.0.problem.space.size()
+        self.0.problem.unknown_count()
     }
 
     /// The time, in a transient run.
@@ -131,6 +173,7 @@ impl Solution {
     }
 
     /// The positions of a field's nodes: the mesh's vertices and, for second order, midpoints.
+    /// Where the field jumps, a copy of each node follows for every further side.
     pub fn nodes(&self, field: &str) -> Result<&[[f64; 3]]> {
         Ok(self.0.problem.space.nodes_of(self.field(field)?).points())
     }
@@ -141,6 +184,11 @@ impl Solution {
         find("quantity", name, self.0.results.fields.iter().chain(&self.0.results.components))
     }
 
+    /// The number that a scalar comes to.
+    pub fn scalar(&self, name: &str) -> Result<f64> {
+        find("scalar", name, self.0.results.scalars.iter()).copied()
+    }
+
     /// A balance that the model declares.
     pub fn balance(&self, name: &str) -> Result<&Balance> {
         find("balance", name, self.0.results.balances.iter())
@@ -149,38 +197,30 @@ impl Solution {
     /// The value at a point of anything that has a [summary](Self::summary). Each call searches
     /// the whole mesh; for many points use [`Simulation::probe`](crate::Simulation::probe).
     pub fn value_at(&self, name: &str, point: &[f64]) -> Result<f64> {
-        let scalars: Vec<_> =
-            self.scalars().into_iter().map(|scalar| (scalar.name.clone(), scalar)).collect();
-        let probe = Probe::inside(self.mesh(), &Locator::new(self.mesh()), point)?;
-        Ok(self.interpolate(find("quantity", name, scalars.iter())?, &probe))
+        let named: Vec<_> = self.components()?.into_iter().map(|c| (c.name.clone(), c)).collect();
+        find("quantity", name, named.iter())?.at(&Locator::new(self.mesh()), point)
     }
 
-    pub(crate) fn interpolate(&self, scalar: &Scalar<'_>, probe: &Probe) -> f64 {
-        probe.interpolate(scalar.nodes.of(probe.cell), |node| scalar.values[node * scalar.stride])
-    }
-
-    pub(crate) fn scalars(&self) -> Vec<Scalar<'_>> {
+    pub(crate) fn components(&self) -> Result<Vec<Component<'_>>> {
         let Step { problem, results, .. } = &*self.0;
-        let fields = problem.equations.fields.iter().enumerate().map(|(field, unknown)| {
-            let values = self.0.values(field);
-            Scalar {
-                name: unknown.name.text.clone(),
-                nodes: problem.space.nodes_of(field),
-                values,
-                stride: 1,
+        let (space, equations, mut all) = (&problem.space, &problem.equations, Vec::new());
+        for (field, unknown) in equations.fields().iter().enumerate() {
+            let (nodes, values) = match space.domain(field).is_whole() {
+                true => (space.nodes_of(field), self.0.values(field).into()),
+                false => (&results.nodes, self.0.shown(field)?),
+            };
+            let (name, zones) = (unknown.name.text.clone(), equations.zones_with(field));
+            all.push(Component { name, nodes, values, stride: 1, zones });
+        }
+        for (index, (name, nodal)) in equations.derived.iter().zip(&results.derived).enumerate() {
+            for (k, ending) in components(nodal.components, self.mesh().dimension()) {
+                let (name, zones) =
+                    (format!("{name}{ending}"), equations.zones_with_derived(index));
+                let (nodes, values) = (&nodal.nodes, nodal.values[k..].into());
+                all.push(Component { name, nodes, values, stride: nodal.components, zones });
             }
-        });
-        let derived =
-            problem.equations.derived.iter().zip(&results.derived).flat_map(|(name, nodal)| {
-                components(nodal.components, self.mesh().dimension()).into_iter().map(
-                    move |(k, ending)| {
-                        let (nodes, values, stride) =
-                            (&*nodal.nodes, &nodal.values[k..], nodal.components);
-                        Scalar { name: format!("{name}{ending}"), nodes, values, stride }
-                    },
-                )
-            });
-        fields.chain(derived).collect()
+        }
+        Ok(all)
     }
 }
 

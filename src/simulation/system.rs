@@ -107,7 +107,7 @@ impl System {
                 .inspect_err(|_| attempt.state.values = start)?
         };
         self.residual = attempt.residual;
-        Ok(())
+        self.problem.measure_all(&mut self.state, false).map_err(Failure::undefined)
     }
 
     /// The next linear system, as the solver would get it.
@@ -164,9 +164,15 @@ impl Attempt<'_> {
         let values = &mut self.state.values;
         vector::add_scaled(values, 1.0, &change);
         self.goal.targets.iter().for_each(|&(unknown, target)| values[unknown] = target);
-        self.jacobian.follow(&mut self.residual, &change);
+        match problem.has_ties() {
+            true => {
+                self.residual =
+                    self.jacobian.residual(problem, self.state).map_err(Failure::undefined)?
+            }
+            false => self.jacobian.follow(&mut self.residual, &change),
+        }
         let ratio = |field: usize| {
-            let [least, most] = space.bounds(field, values);
+            let [least, most] = space.bounds(field, &self.state.values);
             (most - least + 1e-9 * most.max(-least)) / space.largest(field, &change)
         };
         Ok((0..space.field_count()).map(ratio).fold(f64::INFINITY, f64::min))
@@ -215,15 +221,14 @@ impl Equations for Attempt<'_> {
 
     fn correction(&mut self, right: &[f64], accuracy: Accuracy) -> Result<Vec<f64>> {
         let Self { problem, state, journal, linear, observer, .. } = self;
-        let mut change =
-            linear.solve(problem, [&state.values, right], accuracy, journal, *observer)?;
+        let mut change = linear.solve(problem, (state, right), accuracy, journal, *observer)?;
         problem.constraints.fixed.iter().for_each(|&k| change[k as usize] = 0.0);
         self.goal.targets.iter().for_each(|&(k, target)| change[k] = target - state.values[k]);
         Ok(change)
     }
 
     fn defect(&self, right: &[f64]) -> Defect {
-        let (space, (scaled, _)) = (&self.problem.space, self.linear.scaled(self.problem, right));
+        let (space, scaled) = (&self.problem.space, self.linear.scaled(self.problem, right));
         let largest = space.ranks.maximum(vector::largest(&scaled));
         Defect { norm: space.dot(&scaled, &scaled).sqrt(), largest }
     }
@@ -244,11 +249,11 @@ impl Equations for Attempt<'_> {
             let ([least, most], size) =
                 (space.bounds(field, values), if size > 0.0 { size } else { 1.0 });
             let share = (most - least) / most.max(-least);
-            let share =
-                if share < NEARLY_CONSTANT[0] { share.max(NEARLY_CONSTANT[1]) } else { 1.0 };
+            let is_nearly_constant = share < NEARLY_CONSTANT[0] && space.orders[field] > 0;
+            let share = if is_nearly_constant { share.max(NEARLY_CONSTANT[1]) } else { 1.0 };
             let at_node =
                 |k: usize| change[k].abs() / if values[k] > 0.0 { values[k] } else { size };
-            match problem.equations.fields[field].positive {
+            match problem.equations.unknowns[field].positive {
                 true => {
                     space.ranks.maximum(space.range(field).map(at_node).fold(0.0, f64::max)) / share
                 }
@@ -275,7 +280,7 @@ impl Equations for Attempt<'_> {
     /// level hangs on terms that rounding drowns. One that nothing feeds at all has its warning.
     fn magnification(&mut self) -> Result<f64> {
         let problem = self.problem;
-        let mut fields = problem.equations.fields.iter().enumerate();
+        let mut fields = problem.equations.fields().iter().enumerate();
         let is_doubtful = problem.regime == Regime::Steady
             && fields.clone().any(|(_, unknown)| unknown.positive)
             && !fields.any(|(field, _)| is_closed(problem, field));

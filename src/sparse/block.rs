@@ -2,13 +2,13 @@
 
 use std::array::from_fn;
 
-use super::scalar::Scalar;
+use super::precision::Precision;
 
 /// By the field of the row, and that of the column.
 pub(crate) type Block<T, const FIELDS: usize> = [[T; FIELDS]; FIELDS];
 
 #[inline(always)]
-pub(crate) fn times<T: Scalar, const N: usize>(block: &Block<T, N>, x: [T; N]) -> [T; N] {
+pub(crate) fn times<T: Precision, const N: usize>(block: &Block<T, N>, x: [T; N]) -> [T; N] {
     let mut y = x;
     for f in 0..N {
         y[f] = (1..N).fold(block[f][0] * x[0], |sum, g| sum + block[f][g] * x[g]);
@@ -18,14 +18,18 @@ pub(crate) fn times<T: Scalar, const N: usize>(block: &Block<T, N>, x: [T; N]) -
 
 /// y ← y − block·x.
 #[inline(always)]
-pub(crate) fn subtract<T: Scalar, const N: usize>(y: &mut [T; N], block: &Block<T, N>, x: [T; N]) {
+pub(crate) fn subtract<T: Precision, const N: usize>(
+    y: &mut [T; N],
+    block: &Block<T, N>,
+    x: [T; N],
+) {
     let product = times(block, x);
     (0..N).for_each(|f| y[f] -= product[f]);
 }
 
 /// y ← y − blockᵀ·x.
 #[inline(always)]
-pub(crate) fn subtract_mirror<T: Scalar, const N: usize>(
+pub(crate) fn subtract_mirror<T: Precision, const N: usize>(
     y: &mut [T; N],
     block: &Block<T, N>,
     x: [T; N],

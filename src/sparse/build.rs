@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Matrix, Scalar, memory, vector};
+use super::{Matrix, Precision, memory, vector};
 use crate::error::{Error, Result};
 use crate::parallel;
 
@@ -166,7 +166,7 @@ impl<T> Matrix<T> {
         write: impl Fn(&mut Scratch, usize, &mut RowWriter<T>) + Sync,
     ) -> Self
     where
-        T: Scalar,
+        T: Precision,
     {
         /// Rows written before the size of the rest is guessed from them.
         const SAMPLE: usize = 1024;
@@ -201,7 +201,7 @@ impl<T> Matrix<T> {
 
     fn join(column_count: usize, mut parts: Vec<RowWriter<T>>) -> Self
     where
-        T: Scalar,
+        T: Precision,
     {
         let total: usize = parts.iter().map(|part| part.columns.len()).sum();
         assert!(total <= MAX_INDEX, "a matrix has more than {MAX_INDEX} entries");

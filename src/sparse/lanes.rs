@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
-use super::Scalar;
+use super::Precision;
 
 pub(crate) const LANES: usize = 16;
 
@@ -69,24 +69,24 @@ pub(crate) struct Lanes<T>(pub(crate) [T; LANES]);
 
 #[allow(unsafe_code)]
 // SAFETY: `Lanes<T>` is a transparent array of `T`, for which all zeros are valid.
-unsafe impl<T: Scalar> bytemuck::Zeroable for Lanes<T> {}
+unsafe impl<T: Precision> bytemuck::Zeroable for Lanes<T> {}
 
 #[allow(unsafe_code)]
 // SAFETY: `Lanes<T>` is a transparent array of plain data, so it has no padding or invalid values.
-unsafe impl<T: Scalar> bytemuck::Pod for Lanes<T> {}
+unsafe impl<T: Precision> bytemuck::Pod for Lanes<T> {}
 
 /// `values`, whose length is a multiple of [`LANES`], in groups.
 #[inline(always)]
-pub(crate) fn grouped<T: Scalar>(values: &[T]) -> &[Lanes<T>] {
+pub(crate) fn grouped<T: Precision>(values: &[T]) -> &[Lanes<T>] {
     bytemuck::cast_slice(values)
 }
 
 #[inline(always)]
-pub(crate) fn grouped_mut<T: Scalar>(values: &mut [T]) -> &mut [Lanes<T>] {
+pub(crate) fn grouped_mut<T: Precision>(values: &mut [T]) -> &mut [Lanes<T>] {
     bytemuck::cast_slice_mut(values)
 }
 
-impl<T: Scalar> Lanes<T> {
+impl<T: Precision> Lanes<T> {
     pub(crate) const ZERO: Self = Self([T::ZERO; LANES]);
     pub(crate) const ONE: Self = Self([T::ONE; LANES]);
 
@@ -96,7 +96,7 @@ impl<T: Scalar> Lanes<T> {
     }
 
     #[inline(always)]
-    pub(crate) fn zip<U: Scalar>(self, other: Self, rule: impl Fn(T, T) -> U) -> Lanes<U> {
+    pub(crate) fn zip<U: Precision>(self, other: Self, rule: impl Fn(T, T) -> U) -> Lanes<U> {
         let mut result = Lanes::ZERO;
         for lane in 0..LANES {
             result.0[lane] = rule(self.0[lane], other.0[lane]);
@@ -105,12 +105,12 @@ impl<T: Scalar> Lanes<T> {
     }
 
     #[inline(always)]
-    pub(crate) fn map<U: Scalar>(self, rule: impl Fn(T) -> U) -> Lanes<U> {
+    pub(crate) fn map<U: Precision>(self, rule: impl Fn(T) -> U) -> Lanes<U> {
         self.zip(self, |value, _| rule(value))
     }
 
     #[inline(always)]
-    pub(crate) fn cast<U: Scalar>(self) -> Lanes<U> {
+    pub(crate) fn cast<U: Precision>(self) -> Lanes<U> {
         self.map(|value| U::of(value.into()))
     }
 
@@ -159,7 +159,7 @@ impl<T: Scalar> Lanes<T> {
 
 macro_rules! operator {
     ($trait:ident $method:ident $(, $assign_trait:ident $assign:ident)?) => {
-        impl<T: Scalar> $trait for Lanes<T> {
+        impl<T: Precision> $trait for Lanes<T> {
             type Output = Self;
 
             #[inline(always)]
@@ -167,7 +167,7 @@ macro_rules! operator {
                 self.zip(other, T::$method)
             }
         }
-        $(impl<T: Scalar> $assign_trait for Lanes<T> {
+        $(impl<T: Precision> $assign_trait for Lanes<T> {
             #[inline(always)]
             fn $assign(&mut self, other: Self) {
                 *self = self.$method(other);
@@ -180,7 +180,7 @@ operator!(Sub sub, SubAssign sub_assign);
 operator!(Mul mul);
 operator!(Div div);
 
-impl<T: Scalar> Neg for Lanes<T> {
+impl<T: Precision> Neg for Lanes<T> {
     type Output = Self;
 
     #[inline(always)]

@@ -10,9 +10,9 @@ pub(crate) mod memory;
 mod multiply;
 mod node_blocks;
 mod paired;
+mod precision;
 mod product;
 mod repeats;
-mod scalar;
 #[cfg(test)]
 mod tests;
 pub(crate) mod vector;
@@ -23,6 +23,6 @@ pub(crate) use grouped_product::Sums;
 pub use matrix::Matrix;
 pub(crate) use node_blocks::{NodeBlocks, has_node_blocks};
 pub(crate) use paired::Paired;
+pub(crate) use precision::Precision;
 pub(crate) use product::Accumulator;
 pub(crate) use repeats::Repeats;
-pub(crate) use scalar::Scalar;

@@ -1,6 +1,6 @@
 //! Transposes and products of sparse matrices, in parallel.
 
-use super::{Matrix, RowWriter, Scalar, memory};
+use super::{Matrix, Precision, RowWriter, memory};
 use crate::parallel;
 
 /// Adds up the entries of one sparse row that arrive in any order.
@@ -12,7 +12,7 @@ pub(crate) struct Accumulator<T> {
     count: usize,
 }
 
-impl<T: Scalar> Accumulator<T> {
+impl<T: Precision> Accumulator<T> {
     pub(crate) fn new(column_count: usize) -> Self {
         let (sums, present) = (memory::zeroed(column_count), memory::zeroed(column_count));
         Self { sums, present, columns: vec![0; column_count + 1], count: 0 }
@@ -69,7 +69,7 @@ impl<T> Matrix<T> {
     /// chunks of this matrix that have no column in that range.
     pub(crate) fn transposed(&self) -> Self
     where
-        T: Scalar,
+        T: Precision,
     {
         let (starts, columns, _) = self.parts();
         let reaches = super::vector::in_chunks(self.rows(), &|rows| {
@@ -122,7 +122,7 @@ impl<T> Matrix<T> {
     /// This matrix times `right`.
     pub(crate) fn product(&self, right: &Self) -> Self
     where
-        T: Scalar,
+        T: Precision,
     {
         let width = right.column_count();
         let row = |sum: &mut Accumulator<T>, i: usize, writer: &mut RowWriter<T>| {
@@ -137,7 +137,7 @@ impl<T> Matrix<T> {
     /// The coarse matrix R·A·P of this matrix A. A row of R·A lives only while it is needed.
     pub(crate) fn galerkin(&self, restriction: &Self, prolongation: &Self) -> Self
     where
-        T: Scalar,
+        T: Precision,
     {
         let width = prolongation.column_count();
         let scratch = || (Accumulator::new(self.column_count()), Accumulator::new(width));

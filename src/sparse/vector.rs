@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::Scalar;
+use super::Precision;
 use super::memory::prefetch;
 use crate::parallel;
 
@@ -120,7 +120,7 @@ pub(crate) fn serial_update<Y: Copy, X: Copy>(y: &mut [Y], x: &[X], rule: impl F
 }
 
 /// y ← y + factor·x.
-pub(crate) fn add_scaled<T: Scalar>(y: &mut [T], factor: T, x: &[T]) {
+pub(crate) fn add_scaled<T: Precision>(y: &mut [T], factor: T, x: &[T]) {
     update(y, x, |y, x| y + factor * x);
 }
 

@@ -269,14 +269,49 @@ fn random_problem(random: &mut fastrand::Rng) -> String {
     )
 }
 
+/// Regions, jumps, joints and scalars, as overrides of a random problem.
+fn random_features(random: &mut fastrand::Rng, config: &str) -> Vec<String> {
+    let is_grid = config.contains("grid =");
+    let mut keys = vec![
+        "mesh.region={ near = 'x < 0.51', far = 'x >= 0.51' }",
+        "mesh.boundary.joint.between=['near', 'far']",
+    ];
+    // A grid of one cell, or a strongly graded one, may not reach into both regions.
+    if try_solve(config, &[&keys[..], &["field={ u.reaction = 1 }"]].concat()).is_err() {
+        return Vec::new();
+    }
+    let conductance =
+        format!("field.u.boundary.joint.conductance={:e}", 10f64.powf(4.0 * random.f64() - 1.0));
+    let has_flow = config.contains("velocity") || config.contains("drift");
+    match random.usize(..5) {
+        0 if !has_flow => keys.push(&conductance),
+        1 => keys.push("field.u.only_in=['near']"),
+        2 if is_grid && config.split("grading").next().unwrap().matches(',').count() > 1 => {
+            keys.push("mesh.periodic=[['ymin', 'ymax']]")
+        }
+        3 if !has_flow => {
+            keys.extend(["field.u.boundary.xmax.value='V'", "scalar.V.equation=inflow(u, xmax)"])
+        }
+        _ => keys.extend([
+            "field.u.region.far.source='-level'",
+            "scalar.level.value=0.1 * mean(u, near)",
+        ]),
+    }
+    keys.into_iter().map(String::from).collect()
+}
+
 #[test]
 fn random_problems_under_auto_agree_with_the_direct_solver() {
-    let mut iterative = 0;
+    let (mut iterative, mut featured) = (0, 0);
     for seed in 0..500 {
-        let config = random_problem(&mut fastrand::Rng::with_seed(seed));
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let config = random_problem(random);
+        let features = if seed % 2 == 1 { random_features(random, &config) } else { Vec::new() };
+        featured += usize::from(!features.is_empty());
         let [auto, direct] = ["solver.method=auto", "solver.method=direct"].map(|method| {
-            try_solve(&config, &[method])
-                .unwrap_or_else(|error| panic!("seed {seed}, {method}: {error}\n{config}"))
+            let keys: Vec<&str> = features.iter().map(String::as_str).chain([method]).collect();
+            try_solve(&config, &keys)
+                .unwrap_or_else(|error| panic!("seed {seed}, {keys:?}: {error}\n{config}"))
         });
         let (found, expected) = (auto.values("u").unwrap(), direct.values("u").unwrap());
         let largest = |values: &mut dyn Iterator<Item = f64>| {
@@ -288,4 +323,5 @@ fn random_problems_under_auto_agree_with_the_direct_solver() {
         iterative += usize::from(auto.statistics().method != "direct");
     }
     assert!(iterative >= 100, "only {iterative} problems were solved iteratively");
+    assert!(featured >= 200, "only {featured} problems had several parts");
 }

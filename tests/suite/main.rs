@@ -10,6 +10,7 @@ mod harness;
 mod imports;
 mod linear;
 mod manual;
+mod materials;
 mod matrix_commands;
 mod meshes;
 mod methods;

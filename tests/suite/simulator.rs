@@ -303,7 +303,7 @@ fn the_simulator_of_a_config_keeps_its_outputs() {
     let probes = [0, 1].map(|k| number(&report("twice"), &format!("steps.{k}.fields.u.probes.0")));
     assert!((probes[0] - 1.0).abs() < 1e-7 && (probes[1] - 0.5).abs() < 1e-7);
     assert!(desk.read("twice/solution.pvd").contains("solution_0000002.vtu"));
-    assert!(desk.read("twice/history.csv").lines().next().unwrap().ends_with(",time"));
+    assert!(desk.read("twice/history.csv").lines().next().unwrap().contains(",time"));
 }
 
 /// Inside, a large mesh whose numbers jump about gets others.

@@ -70,6 +70,9 @@ pub(super) fn steps(report: &Value) -> (&'static str, String) {
     };
     let mut errors = Vec::new();
     let mut groups: Vec<(String, Vec<Series>)> = Vec::new();
+    for (name, _) in entries(&report["scalars"]) {
+        groups.push((name.clone(), vec![series("", &["scalars", name])]));
+    }
     for section in ["balances", "fields", "derived"] {
         for (name, summary) in entries(&report[section]) {
             let under =

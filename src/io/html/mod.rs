@@ -149,7 +149,7 @@ fn row<'a>(label: &str, pick: impl Fn(&Value) -> &Value + 'a) -> (String, Pick<'
 fn tables(report: &Value) -> String {
     let columns: Vec<_> =
         ["fields", "derived", "balances"].iter().flat_map(|key| entries(&report[key])).collect();
-    let keys = [("min", "minimum"), ("max", "maximum"), ("integral", "integral")]
+    let keys = [("min", "minimum"), ("max", "maximum"), ("mean", "mean"), ("integral", "integral")]
         .into_iter()
         .chain(ERRORS);
     let mut values: Vec<_> =
@@ -160,15 +160,49 @@ fn tables(report: &Value) -> String {
         (0..probes).map(|k| row(&format!("probe {k}"), move |summary| &summary["probes"][k])),
     );
 
-    let mut sides = crate::mesh::Names::<String>::default();
-    for (side, _) in columns.iter().flat_map(|(_, summary)| entries(&summary["flux"])) {
-        sides.number(side.as_str());
-    }
-    let fluxes = sides.list().iter().map(|side| row(side, move |summary| &summary["flux"][side]));
+    let fields = || columns.iter().map(|column| column.1);
+    let under = |key: &'static str| {
+        move |name: String| row(&name.clone(), move |summary| &summary[key][&name])
+    };
     let sums =
         [row("net inflow", |sum| &sum["net_flux"]), row("imbalance", |sum| &sum["imbalance"])];
-    let fluxes = fluxes.chain(sums).collect();
-    table("Values", &columns, values) + &table("Inflow through", &columns, fluxes)
+    let fluxes = keys_of(fields().map(|summary| &summary["flux"])).map(under("flux")).chain(sums);
+    let amounts =
+        keys_of(fields().map(|summary| &summary["accumulated"])).map(under("accumulated"));
+    let scalars =
+        entries(&report["scalars"]).map(|(name, _)| row(name, move |scalars| &scalars[name]));
+    table("Scalar", &[(&"value".to_owned(), &report["scalars"])], scalars.collect())
+        + &table("Values", &columns, values)
+        + &table("Inflow through", &columns, fluxes.collect())
+        + &table("Inflow since the start", &columns, amounts.collect())
+        + &regions(&columns)
+}
+
+/// The keys that any of some objects has.
+fn keys_of<'a>(objects: impl Iterator<Item = &'a Value>) -> std::vec::IntoIter<String> {
+    let mut keys = crate::mesh::Names::<String>::default();
+    objects.flat_map(entries).for_each(|(key, _)| _ = keys.number(key.as_str()));
+    keys.into_list().into_iter()
+}
+
+/// The numbers by region, if there are several.
+fn regions(columns: &[(&String, &Value)]) -> String {
+    let all = columns.iter().map(|column| &column.1["regions"]);
+    let names: Vec<String> = keys_of(all.clone()).filter(|name| name != "domain").collect();
+    let (mut values, mut fluxes) = (Vec::new(), Vec::new());
+    for name in names.iter().filter(|_| names.len() > 1) {
+        for (key, label) in [("min", "minimum"), ("max", "maximum"), ("mean", "mean")] {
+            values.push(row(&format!("{name}, {label}"), move |summary| {
+                &summary["regions"][name][key]
+            }));
+        }
+        for side in keys_of(all.clone().map(|regions| &regions[name]["flux"])) {
+            fluxes.push(row(&format!("{name}, through {side}"), move |s| {
+                &s["regions"][name]["flux"][&side]
+            }));
+        }
+    }
+    table("By region", columns, values) + &table("Inflow into", columns, fluxes)
 }
 
 /// Where the time went, as bars.

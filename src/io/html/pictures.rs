@@ -77,10 +77,18 @@ fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
 /// A field of a 1D mesh, as a curve.
 fn profile(dataset: &Dataset, array: &Array) -> String {
     // In 1D a vector has only its first component.
-    let values = array.values.iter().copied().step_by(array.components);
-    let mut points: Vec<[f64; 2]> =
-        dataset.points().iter().zip(values).map(|(p, v)| [p[0], v]).collect();
-    points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let point = |node: u32| {
+        [dataset.points()[node as usize][0], array.values[node as usize * array.components]]
+    };
+    let blocks = dataset.blocks();
+    let mut cells: Vec<&[u32]> =
+        blocks.iter().flat_map(|b| b.nodes.chunks(b.nodes_per_cell)).collect();
+    cells.sort_by(|a, b| point(a[0])[0].total_cmp(&point(b[0])[0]));
+    // Cell by cell, so that a jump is drawn upright. A midpoint is listed last.
+    let nodes =
+        cells.iter().flat_map(|cell| [cell[0]].into_iter().chain(cell[1..].iter().rev().copied()));
+    let mut points: Vec<[f64; 2]> = nodes.map(point).collect();
+    points.dedup();
     let [least, most] = range(points.iter().map(|point| point[1]));
     let axis =
         if Bands::new([least, most]).is_logarithmic { Axis::logarithmic } else { Axis::linear };

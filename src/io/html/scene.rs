@@ -99,6 +99,7 @@ pub(super) fn surface(dataset: &Dataset, mut visit: impl FnMut([u32; 3], usize))
     let (mesh, mut first) = (dataset.mesh, 0);
     if let Some(&[nx, ny]) = mesh.grid()
         && mesh.zone_count() == 1
+        && dataset.nodes.is_none_or(|nodes| nodes.originals.is_empty())
         && nx.min(ny) > MAX_GRID_LINES
     {
         let spans = |count: usize| {
@@ -166,13 +167,15 @@ pub(super) type Crossing = ([usize; 2], f64);
 
 /// The triangles in which the three middle planes of `bounds` cut the cells of a solid.
 pub(super) fn slices(dataset: &Dataset, bounds: Bounds) -> Vec<[Crossing; 3]> {
-    let (mesh, points) = (dataset.mesh, dataset.mesh.points());
+    let (mesh, points) = (dataset.mesh, dataset.points());
     let middle = between(bounds.min, bounds.max, 0.5);
     let sides =
         |point: &Point| (0..3).map(|axis| u8::from(point[axis] > middle[axis]) << axis).sum();
     let sides: Vec<u8> = points.iter().map(sides).collect();
     let (mut triangles, mut polygon) = (Vec::new(), Vec::<Crossing>::new());
-    for (kind, corners) in (0..mesh.cell_count()).map(|cell| mesh.cell(cell)) {
+    for (kind, corners) in
+        (0..mesh.cell_count()).map(|cell| (mesh.cell(cell).0, dataset.corners(cell)))
+    {
         let first = sides[corners[0] as usize];
         let cut = corners.iter().fold(0, |cut, &corner| cut | (sides[corner as usize] ^ first));
         for axis in (0..3).filter(|axis| cut >> axis & 1 == 1) {

@@ -2,13 +2,16 @@
 
 use super::extent::Extent;
 use crate::error::{Error, Result};
-use crate::mesh::{Data, Place};
+use crate::mesh::{Data, Names, Place};
 
 pub(super) const ONLY_GRIDS: &str = "only an unstructured, structured or rectilinear grid or an image \
     is read; ParaView's Merge Blocks and Append Datasets filters make one";
 
 /// The array whose bits mark the points and cells that are no part of the dataset.
 pub(super) const GHOSTS: &str = "vtkGhostType";
+
+/// Our array that gives each point the first one at its place, where points are doubled at jumps.
+pub(super) const ORIGINALS: &str = "fluxgrid:original";
 
 /// In [`GHOSTS`], a point or cell that another piece owns.
 pub(super) const DUPLICATE: u8 = 1;
@@ -28,6 +31,8 @@ pub(super) struct Content {
     pub(super) global_ids: Option<String>,
     /// The numbers and names of regions, from the field data that we write.
     pub(super) names: Vec<(f64, String)>,
+    /// The scalars of a result, from the same.
+    pub(super) numbers: Vec<(String, f64)>,
     /// Whether the title of a legacy file, which has no such names, is ours.
     pub(super) has_our_title: bool,
     pub(super) notes: Vec<String>,
@@ -70,6 +75,33 @@ impl Content {
             .zip(&self.ends)
             .map(|(&start, &end)| &self.connectivity[start as usize..end as usize]);
         self.types.iter().copied().zip(nodes)
+    }
+
+    /// Joins the points that we doubled at jumps. Each keeps the values of its first side.
+    pub(super) fn without_jumps(mut self) -> Self {
+        let Some(originals) =
+            self.scalars(ORIGINALS, Place::Points).filter(|_| self.extent.is_none())
+        else {
+            return self;
+        };
+        // A filter may have renumbered the points, so the numbers only tell which belong together.
+        let (mut classes, mut firsts) = (Names::<[u64; 4]>::default(), Vec::new());
+        let mut number = |(point, (original, &[x, y, z])): (usize, (&f64, &[f64; 3]))| {
+            let class = classes.number(&[*original, x, y, z].map(f64::to_bits));
+            firsts.extend((class == firsts.len()).then_some(point));
+            class as f64
+        };
+        let points = originals.iter().zip(self.coordinates.as_chunks().0);
+        let numbers: Vec<f64> = points.enumerate().map(&mut number).collect();
+        let used = self.ends.last().map_or(0, |&end| end as usize);
+        self.connectivity[..used].iter_mut().for_each(|node| *node = numbers[*node as usize]);
+        self.coordinates =
+            firsts.iter().flat_map(|&point| &self.coordinates[3 * point..][..3]).copied().collect();
+        self.data.retain(|data| data.name != ORIGINALS);
+        for data in self.data.iter_mut().filter(|data| data.on == Place::Points) {
+            data.values = firsts.iter().flat_map(|&point| data.at(point)).copied().collect();
+        }
+        self
     }
 
     /// Fails unless the arrays fit each other.

@@ -29,6 +29,7 @@ pub(super) fn join(mut pieces: Vec<Content>, announced: Option<Extent>) -> Resul
                 vec![0.0; 3 * points.iter().flatten().flatten().max().map_or(0, |last| last + 1)];
             gather(&pieces, Place::Points, &points, &mut whole)?;
             gather(&pieces, Place::Cells, &cells, &mut whole)?;
+            whole.numbers = pieces.iter().flat_map(|piece| piece.numbers.clone()).collect();
             whole.names = pieces.into_iter().flat_map(|piece| piece.names).collect();
             whole
         }

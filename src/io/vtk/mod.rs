@@ -15,5 +15,5 @@ mod scalar;
 mod write;
 mod xml;
 
-pub(crate) use read::{latest, read, read_point_data};
+pub(crate) use read::{Stored, latest, read, read_result, read_with_jumps};
 pub(crate) use write::{write, write_series};

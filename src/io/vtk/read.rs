@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::content::Content;
+use super::content::{Content, ORIGINALS};
 use super::join::join;
 use super::{legacy, mesh, xml};
 use crate::error::{Error, Result};
@@ -15,7 +15,12 @@ use crate::mesh::{Data, Mesh, Place, Point};
 pub(crate) type Load<'a> = &'a dyn Fn(&Path) -> Result<Vec<u8>>;
 
 pub(crate) fn read(path: &Path, load: Load) -> Result<Mesh> {
-    mesh::build(content(path, load)?)
+    mesh::build(content(path, load)?.without_jumps())
+}
+
+/// The mesh of a result, cracked wherever its values jump.
+pub(crate) fn read_with_jumps(path: &Path) -> Result<Mesh> {
+    content(path, &file::read).and_then(mesh::build).map_err(|error| error.in_file(path))
 }
 
 /// The last step of a `.pvd` series, or else the file itself.
@@ -26,12 +31,26 @@ pub(crate) fn latest(path: &Path) -> Result<PathBuf> {
     }
 }
 
-/// All points of a result, or of the last step of a `.pvd` series, and the arrays on them. Those of
-/// several pieces are in the order of their global numbers, if they have any.
-pub(crate) fn read_point_data(path: &Path) -> Result<(Vec<Point>, Vec<Data>)> {
+/// A result as its file has it.
+pub(crate) struct Stored {
+    /// Those of several pieces are in the order of their global numbers, if they have any.
+    pub(crate) points: Vec<Point>,
+    /// The arrays on them.
+    pub(crate) data: Vec<Data>,
+    /// If points are doubled at jumps, those of each cell; else empty.
+    pub(crate) cells: Vec<Vec<u32>>,
+    pub(crate) scalars: Vec<(String, f64)>,
+}
+
+/// A result, or the last step of a `.pvd` series.
+pub(crate) fn read_result(path: &Path) -> Result<Stored> {
     let mut content = content(&latest(path)?, &file::read)?;
     content.data.retain(|data| data.on == Place::Points);
-    Ok((content.coordinates.as_chunks().0.to_vec(), content.data))
+    let has_jumps = content.scalars(ORIGINALS, Place::Points).is_some();
+    let cells = content.cells().filter(|_| has_jumps);
+    let cells = cells.map(|(_, nodes)| nodes.iter().map(|&node| node as u32).collect()).collect();
+    let points = content.coordinates.as_chunks().0.to_vec();
+    Ok(Stored { points, data: content.data, cells, scalars: content.numbers })
 }
 
 fn content(path: &Path, load: Load) -> Result<Content> {

@@ -11,6 +11,7 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use bytemuck::{Pod, cast_slice};
 use vtkio::model as legacy;
 
+use super::content::ORIGINALS;
 use crate::error::{Error, Result};
 use crate::io::dataset::Block;
 use crate::io::text::escape_xml;
@@ -89,9 +90,16 @@ fn write_xml(writer: &mut dyn Write, dataset: &Dataset) -> io::Result<()> {
     writeln!(writer, r#"<?xml version="1.0"?>"#)?;
     write!(writer, r#"<VTKFile type="UnstructuredGrid" version="1.0" "#)?;
     writeln!(writer, "byte_order=\"{BYTE_ORDER}\" header_type=\"UInt64\">\n<UnstructuredGrid>")?;
-    if regions.is_some() {
+    if regions.is_some() || !dataset.scalars.is_empty() {
         writeln!(writer, "<FieldData>")?;
-        for (region, index) in dataset.mesh.regions().iter().zip(0i32..) {
+        for (name, value) in dataset.scalars {
+            let name = escape_xml(name);
+            let attributes = format!(r#"type="Float64" Name="scalar:{name}" NumberOfTuples="1""#);
+            write_array(writer, &attributes, &[&[*value]])?;
+        }
+        for (region, index) in
+            dataset.mesh.regions().iter().zip(0i32..).filter(|_| regions.is_some())
+        {
             let name = escape_xml(&region.name);
             let attributes = format!(r#"type="Int32" Name="region:{name}" NumberOfTuples="1""#);
             write_array(writer, &attributes, &[&[index]])?;
@@ -105,6 +113,9 @@ fn write_xml(writer: &mut dyn Write, dataset: &Dataset) -> io::Result<()> {
     let scalars = first.map(|array| format!(r#" Scalars="{}""#, escape_xml(&array.name)));
     writeln!(writer, "<PointData{}>", scalars.unwrap_or_default())?;
     write_values(writer, &dataset.point_data)?;
+    if let Some(originals) = dataset.originals() {
+        write_array(writer, &format!(r#"type="Int32" Name="{ORIGINALS}""#), &[&originals])?;
+    }
     writeln!(writer, "</PointData>\n<CellData>")?;
     write_values(writer, &dataset.cell_data)?;
     if let Some(regions) = regions {
@@ -191,6 +202,8 @@ fn write_legacy(writer: &mut dyn Write, dataset: &Dataset) -> io::Result<()> {
     };
     let mut cell_fields = fields(&dataset.cell_data);
     cell_fields.extend(regions(dataset).map(|regions| field("region", 1, regions.into())));
+    let mut point_fields = fields(&dataset.point_data);
+    point_fields.extend(dataset.originals().map(|originals| field(ORIGINALS, 1, originals.into())));
     let model = legacy::Vtk {
         version: legacy::Version::Legacy { major: 4, minor: 2 },
         title: "fluxgrid".into(),
@@ -200,7 +213,7 @@ fn write_legacy(writer: &mut dyn Write, dataset: &Dataset) -> io::Result<()> {
             points: dataset.points().as_flattened().to_vec().into(),
             cells: legacy::Cells { cell_verts, types },
             data: legacy::Attributes {
-                point: attributes(fields(&dataset.point_data)),
+                point: attributes(point_fields),
                 cell: attributes(cell_fields),
             },
         }),

@@ -52,7 +52,7 @@ pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Document> {
         return Ok(document);
     }
     let decoder = Decoder::new(root, &elements)?;
-    let (mut names, mut held) = (Vec::new(), 0);
+    let (mut names, mut numbers, mut held) = (Vec::new(), Vec::new(), 0);
     // Each run of elements but the first begins with its `Piece`.
     for run in elements.chunk_by(|_, next| !next.is("Piece")) {
         let mut piece = Piece::default();
@@ -63,6 +63,7 @@ pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Document> {
                 .map_err(|error| at(array, error.context(context)))?;
         }
         names.append(&mut piece.content.names);
+        numbers.append(&mut piece.content.numbers);
         if run[0].is("Piece") {
             let content = piece.finish(&run[0], grid).map_err(|error| at(&run[0], error))?;
             held += content.value_count();
@@ -72,7 +73,9 @@ pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Document> {
             document.pieces.extend(Some(content).filter(|content| content.len(Place::Points) > 0));
         }
     }
-    document.pieces.iter_mut().take(1).for_each(|first| first.names.append(&mut names));
+    if let Some(first) = document.pieces.first_mut() {
+        (first.names, first.numbers) = (names, numbers);
+    }
     Ok(document)
 }
 
@@ -119,6 +122,8 @@ impl Piece {
             (b"FieldData", name) => {
                 if let Some(region) = name.strip_prefix("region:") {
                     content.names.extend(values()?.first().map(|&number| (number, region.into())));
+                } else if let Some(scalar) = name.strip_prefix("scalar:") {
+                    content.numbers.extend(values()?.first().map(|&value| (scalar.into(), value)));
                 }
             }
             _ => {}

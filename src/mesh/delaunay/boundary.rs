@@ -58,7 +58,12 @@ pub(super) enum Home {
 }
 
 impl Polyline {
-    pub(super) fn new(outline: &Outline, size: &Size) -> Result<Self> {
+    /// A piece that `is_left_whole` gets its vertices later.
+    pub(super) fn new(
+        outline: &Outline,
+        size: &Size,
+        is_left_whole: impl Fn(usize) -> bool,
+    ) -> Result<Self> {
         let mut line = Self { points: Vec::new(), homes: Vec::new(), chords: Vec::new() };
         let mut vertex_of = vec![None; outline.nodes.len()];
         for (index, piece) in outline.pieces.iter().enumerate() {
@@ -67,7 +72,8 @@ impl Polyline {
                     .get_or_insert_with(|| line.add(outline.nodes[node], Home::Node(node as u32)))
             });
             let mut chord = Chord { piece: index, ends, parameters: piece.parameters };
-            for t in inner_parameters(piece, size)? {
+            for t in if is_left_whole(index) { Vec::new() } else { inner_parameters(piece, size)? }
+            {
                 let [done, rest] = line.cut(chord, piece, t);
                 line.chords.push(done);
                 chord = rest;

@@ -51,7 +51,7 @@ impl Mesh {
         }
         check_size(cells, "allow the regions larger triangles")?;
         let default = outline.bounds.extent() / StraightLineGraph::DEFAULT_EDGES;
-        mesh_outline(outline, size.unwrap_or(&|_| default), &|_| true)
+        mesh_outline(outline, size.unwrap_or(&|_| default), &|_| true, &[])
     }
 }
 
@@ -89,7 +89,7 @@ impl StraightLineGraph {
     fn assign_regions(&self, outline: &mut Outline) -> Result<f64> {
         // Everything is triangulated as one region; the rooms are what the pieces then part.
         let unlimited = Size { function: &|_| f64::INFINITY, least: 0.0 };
-        let mut plane = Polyline::new(outline, &unlimited)?.triangulate_all(outline)?;
+        let mut plane = Polyline::new(outline, &unlimited, |_| false)?.triangulate_all(outline)?;
         let rooms = plane.tag_rooms();
         let mut areas = vec![0.0; rooms];
         let (mut is_open, mut room_at) = (vec![false; rooms], FxHashMap::default());

@@ -8,6 +8,7 @@ mod boundary;
 mod curve;
 mod graph;
 mod painting;
+mod periodic;
 mod restore;
 mod ruppert;
 mod shape;
@@ -20,6 +21,7 @@ pub use shape::Shape;
 use self::arrangement::Outline;
 use self::boundary::Polyline;
 use self::painting::Painting;
+use self::periodic::Echoes;
 use self::ruppert::{CUSP_ANGLE, Refinement};
 use self::size::Size;
 use self::triangulation::Triangulation;
@@ -46,8 +48,28 @@ impl Mesh {
     /// # Ok::<(), fluxgrid::Error>(())
     /// ```
     pub fn from_shapes(shapes: &[Shape], size: impl Fn([f64; 2]) -> f64 + Sync) -> Result<Self> {
+        Self::from_periodic_shapes(shapes, size, &[])
+    }
+
+    /// The same with pairs of boundaries that get matching nodes and are
+    /// [joined](Self::with_periodic). They consist of straight sides, and differ by a translation.
+    pub fn from_periodic_shapes(
+        shapes: &[Shape],
+        size: impl Fn([f64; 2]) -> f64 + Sync,
+        pairs: &[[&str; 2]],
+    ) -> Result<Self> {
+        let mesh = Self::with_matching_sides(shapes, &size, pairs)?;
+        pairs.iter().try_fold(mesh, |mesh, [first, second]| mesh.with_periodic(first, second))
+    }
+
+    /// The same before the pairs are joined. One with an unknown name is passed over.
+    pub(crate) fn with_matching_sides(
+        shapes: &[Shape],
+        size: &dyn Fn([f64; 2]) -> f64,
+        pairs: &[[&str; 2]],
+    ) -> Result<Self> {
         let painting = Painting::new(shapes)?;
-        mesh_outline(painting.outline()?, &size, &|point| painting.covers(point))
+        mesh_outline(painting.outline()?, size, &|point| painting.covers(point), pairs)
     }
 }
 
@@ -56,13 +78,22 @@ fn mesh_outline(
     outline: Outline,
     function: &dyn Fn([f64; 2]) -> f64,
     covers: &dyn Fn(Point) -> bool,
+    periodic: &[[&str; 2]],
 ) -> Result<Mesh> {
     check_size(expected_triangles(&outline, function, covers), "raise `size`")?;
     let size = Size { function, least: 32.0 * outline.tolerance };
-    let polyline = Polyline::new(&outline, &size)?;
+    let echoes = Echoes::new(&outline, periodic);
+    let polyline = Polyline::new(&outline, &size, |piece| echoes.follows(piece))?;
     let plane = polyline.triangulate(&outline)?;
-    let plane =
-        Refinement { plane, homes: polyline.homes, outline: &outline, size: &size }.run()?;
+    let plane = Refinement {
+        plane,
+        homes: polyline.homes,
+        outline: &outline,
+        size: &size,
+        echoes,
+        has_echoed: false,
+    }
+    .run()?;
     Ok(named_mesh(plane, outline))
 }
 

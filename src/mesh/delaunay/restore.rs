@@ -19,7 +19,7 @@ const MIN_ANGLE: f64 = 20.0;
 
 impl Mesh {
     /// Flips edges until the mesh is Delaunay, and halves the boundary and interface edges that
-    /// face an obtuse angle. It has come by bisection from the `earlier` mesh.
+    /// face an obtuse angle, but for periodic ones. It has come by bisection from the `earlier` mesh.
     pub(in crate::mesh) fn restore_delaunay(&self, earlier: &Self) -> Refined {
         let mut plane = self.triangulation();
         let same_data = |a: u32, b: u32| {
@@ -51,7 +51,10 @@ impl Mesh {
         {
             let Some(side) = edge_to_halve(&plane, triangle as usize, least) else { continue };
             let ([start, end, _], [a, b, _]) = (plane.vertices(side), plane.positions(side));
+            let named = plane.labels.get(plane.link(side).label as usize);
+            let mut named = named.iter().flat_map(|label| &label.boundaries);
             if squared_distance(a, b) > shortest
+                && !named.any(|boundary| self.periodicity.pairs.as_flattened().contains(boundary))
                 && let Some(mut suspects) = plane.split(side, between(a, b, 0.5))
             {
                 plane.mark(triangle);

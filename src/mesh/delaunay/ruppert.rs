@@ -3,6 +3,7 @@
 
 use super::arrangement::Outline;
 use super::boundary::{Home, MAX_FEATURE_VERTICES, too_close};
+use super::periodic::Echoes;
 use super::size::Size;
 use super::triangulation::{Obstacle, Side, Triangle, Triangulation, sides_of};
 use crate::error::Result;
@@ -29,6 +30,9 @@ pub(super) struct Refinement<'a> {
     pub(super) homes: Vec<Home>,
     pub(super) outline: &'a Outline,
     pub(super) size: &'a Size<'a>,
+    pub(super) echoes: Echoes,
+    /// Whether the present pass has cut a periodic side, whose image may have been passed already.
+    pub(super) has_echoed: bool,
 }
 
 impl Refinement<'_> {
@@ -36,13 +40,21 @@ impl Refinement<'_> {
         let mut splits = 0;
         let mut next_check = 1 << 20;
 
+        for side in (0..self.plane.triangles.len()).flat_map(sides_of) {
+            if let Some((piece, ends)) = self.on_outline(side) {
+                ends.into_iter().for_each(|end| _ = self.echoes.record(piece, end));
+            }
+        }
+
         // The outline is cleared first: circumcentres then lie inside the domain.
-        for outline_only in [true, false] {
+        let mut passes = vec![false, true];
+        while let Some(outline_only) = passes.pop() {
             self.plane.mark_all();
             while let Some(triangle) = self.plane.next_changed() {
                 let triangle = triangle as usize;
-                let mut crowded =
-                    sides_of(triangle).into_iter().find(|&side| self.must_split(side));
+                let sides = || sides_of(triangle).into_iter();
+                let mut crowded = (sides().find(|&side| self.missing_echo(side).is_some()))
+                    .or_else(|| sides().find(|&side| self.must_split(side)));
                 if crowded.is_none()
                     && !outline_only
                     && let Some(point) = self.remedy(triangle)?
@@ -67,8 +79,22 @@ impl Refinement<'_> {
                     check_size(next_check as f64, "raise `size`")?;
                 }
             }
+            passes.extend(std::mem::take(&mut self.has_echoed).then_some(outline_only));
         }
         Ok(self.plane)
+    }
+
+    /// The piece of the outline that a side lies on, and the side's ends.
+    fn on_outline(&self, side: Side) -> Option<(usize, [Point; 2])> {
+        let piece = self.plane.link(side).label as usize / 2;
+        (piece < self.outline.pieces.len()).then(|| {
+            let [a, b, _] = self.plane.positions(side);
+            (piece, [a, b])
+        })
+    }
+
+    fn missing_echo(&self, side: Side) -> Option<Point> {
+        self.on_outline(side).and_then(|(piece, ends)| self.echoes.missing(piece, ends))
     }
 
     fn must_split(&self, side: Side) -> bool {
@@ -175,9 +201,11 @@ impl Refinement<'_> {
             _ => 0.5,
         };
         let piece = self.plane.link(side).label / 2;
+        let point = self.missing_echo(side).unwrap_or(between(a, b, share));
         if length > 8.0 * self.outline.tolerance
-            && let Some(mut suspects) = self.plane.split(side, between(a, b, share))
+            && let Some(mut suspects) = self.plane.split(side, point)
         {
+            self.has_echoed |= self.echoes.record(piece as usize, point);
             self.plane.flip(&mut suspects, |_, _| true);
             self.homes.push(Home::Piece(piece));
             return true;

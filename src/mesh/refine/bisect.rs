@@ -4,6 +4,7 @@
 //! So neighbours cut a shared face in the same order, and the mesh is conforming as soon as no cell
 //! has an edge with a midpoint. In 2D no angle falls below half the smallest of the first mesh.
 
+use super::images::Images;
 use super::{Children, Refined, Vertices};
 use crate::error::{Error, Result};
 use crate::mesh::geometry::squared_distance;
@@ -29,7 +30,8 @@ impl Mesh {
         let Refined { mut mesh, mut edges } = self.descendant(vertices, children)?;
         if delaunay && self.dimension == 2 {
             let restored = mesh.restore_delaunay(self);
-            mesh = restored.mesh;
+            mesh = Self { marks: mesh.marks, ..restored.mesh };
+            mesh.rejoin(self)?;
             edges.extend(restored.edges);
         }
         Ok(Refined { mesh, edges })
@@ -46,6 +48,7 @@ struct Part<const N: usize> {
 /// Simplices of `N` corners while they are being cut.
 struct Bisection<'a, const N: usize> {
     vertices: &'a mut Vertices,
+    images: Images,
     parts: Vec<Part<N>>,
 }
 
@@ -56,7 +59,8 @@ fn bisect<const N: usize>(
 ) -> Result<Children> {
     let whole = |&corners: &[u32; N]| Part { corners, next: NONE };
     let cells = mesh.simplices.as_chunks::<N>().0;
-    let mut state = Bisection { vertices, parts: cells.iter().map(whole).collect() };
+    let (images, parts) = (Images::new(mesh), cells.iter().map(whole).collect());
+    let mut state = Bisection { vertices, images, parts };
     for (cell, &count) in bisections.iter().enumerate().filter(|&(_, &count)| count > 0) {
         state.cut(cell, count);
     }
@@ -113,7 +117,7 @@ impl<const N: usize> Bisection<'_, N> {
             return;
         }
         let [i, j] = self.longest_edge(corners);
-        let middle = self.vertices.centre(&[corners[i], corners[j]]);
+        let middle = self.images.halve([corners[i], corners[j]], self.vertices);
         let sibling = self.parts.len();
         self.parts.push(self.parts[part]);
         self.parts[sibling].corners[i] = middle;
@@ -123,12 +127,14 @@ impl<const N: usize> Bisection<'_, N> {
         self.cut(sibling, count.saturating_sub(1));
     }
 
-    /// Ties go to the oldest vertices, so that all cells rank the edges they share alike.
+    /// Ties go to the oldest vertices, so that all cells rank alike the edges that they share, and
+    /// their periodic images.
     fn longest_edge(&self, corners: [u32; N]) -> [usize; 2] {
         let rank = |&[i, j]: &[usize; 2]| {
-            let (a, b, points) = (corners[i], corners[j], &self.vertices.points);
+            let ([a, b], points) =
+                (self.images.representative([corners[i], corners[j]]), &self.vertices.points);
             let length = squared_distance(points[a as usize], points[b as usize]);
-            (length.to_bits(), !a.max(b), !a.min(b))
+            (length.to_bits(), !b, !a, !corners[i].max(corners[j]))
         };
         Self::EDGES.iter().copied().max_by_key(rank).unwrap_or([0, 1])
     }

@@ -1,6 +1,8 @@
 //! Cutting cells into smaller ones, which inherit names and data.
 
 mod bisect;
+mod grid;
+mod images;
 mod simplices;
 mod uniform;
 
@@ -10,7 +12,7 @@ pub(super) use simplices::cut_into_simplices;
 
 use super::geometry::{self, Circle, Orientation, centre, orientation, turn};
 use super::topology::TASK;
-use super::{Ancestry, Arcs, Boundary, Data, Facet, Mesh, NONE, Place, Point};
+use super::{Ancestry, Arcs, Boundary, Data, Facet, Mark, Mesh, NONE, Place, Point};
 use crate::error::{Error, Result};
 use crate::parallel;
 
@@ -96,6 +98,12 @@ impl Vertices {
         }
     }
 
+    /// The pieces into which an edge has been cut.
+    fn pieces_of(&self, [a, b]: [u32; 2]) -> Vec<[u32; 2]> {
+        let halves = |middle| [[a, middle], [middle, b]].map(|half| self.pieces_of(half)).concat();
+        self.between(a, b).map_or(vec![[a, b]], halves)
+    }
+
     /// Lists the pieces into which a chord has been cut, and the vertices between them.
     fn follow(&self, [a, b]: [u32; 2], circle: Circle, arcs: &mut Arcs, on: &mut [Option<Circle>]) {
         let Some(middle) = self.between(a, b) else { return arcs.push(([a, b], circle)) };
@@ -128,9 +136,15 @@ impl Mesh {
         let boundaries = self.boundaries.iter().map(boundary).collect();
         let exterior = pieces(self.exterior());
         (mesh.boundaries, mesh.exterior) = (boundaries, exterior.into());
+        let mark = |Mark { name, pieces }: &Mark| Mark {
+            name: name.clone(),
+            pieces: pieces.iter().flat_map(|&piece| vertices.pieces_of(piece)).collect(),
+        };
+        mesh.marks = self.marks.iter().map(mark).collect();
         mesh.points = std::mem::take(&mut vertices.points);
         mesh.inherit(self, &origins, &vertices.pairs, |vertex| vertices.support(vertex));
         mesh.check_cells()?;
+        mesh.rejoin(self)?;
         Ok(Refined { mesh, edges: vertices.pairs })
     }
 

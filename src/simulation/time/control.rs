@@ -1,6 +1,6 @@
 //! The error of a time step, in the fields that have a time derivative.
 
-use crate::assembly::{Problem, Quantity, State, Storage, bounds};
+use crate::assembly::{Problem, Quantity, State, Storage};
 use crate::error::Result;
 use crate::expr::{Input, Part};
 use crate::physics::Term;
@@ -32,8 +32,8 @@ impl Watched {
             !graph.reads(&[storage], |input| input.is_unknown() && input != own)
                 && graph.degree(storage, |input| usize::from(input == own)) > 1
         };
-        let mut given =
-            problem.equations.materials.iter().map(|m| m.terms[field].given(Term::Storage));
+        let terms = problem.equations.materials.iter().map(|material| &material.terms[field]);
+        let mut given = terms.filter(|terms| terms.is_present).map(|t| t.given(Term::Storage));
         // The shape functions at the corners of second-order simplices have no volume.
         let storage = (problem.space.orders[field] == 1
             && given.all(|storage| storage.is_some_and(&mut is_nonlinear)))
@@ -45,9 +45,7 @@ impl Watched {
     fn widen(&mut self, problem: &Problem, state: &State) -> Result<()> {
         let space = &problem.space;
         let [least, most] = match &self.storage {
-            Some(storage) => {
-                bounds(&storage.at_nodes(space.nodes_of(self.field), space, state)?.values)
-            }
+            Some(storage) => storage.bounds(space, state)?,
             None => space.bounds(self.field, &state.values),
         };
         let [low, high] = self.range;
@@ -64,7 +62,8 @@ impl Watched {
 
 impl Control {
     pub fn new(tolerance: f64, problem: &Problem) -> Self {
-        let fields = (0..problem.space.field_count()).filter(|&f| problem.equations.evolves(f));
+        let fields =
+            (0..problem.space.block_count()).filter(|&f| problem.equations.coupling.evolves[f]);
         let watched: Vec<Watched> = fields.map(|field| Watched::new(problem, field)).collect();
         let storage =
             watched.iter().any(|field| field.storage.is_some()).then(|| Storage::new(problem));

@@ -1,5 +1,6 @@
 //! Takes one step after another, and chooses their lengths.
 
+use super::accumulation::Accumulation;
 use super::control::Control;
 use super::forcing;
 use super::settings::{MAX_STEPS, Time};
@@ -31,13 +32,17 @@ pub(crate) struct Stepper {
     instants: usize,
     /// The steps on the way to the present target.
     count: usize,
+    /// Up to the present time, and up to the end of the step that is being judged.
+    pub accumulation: Accumulation,
+    pending: Accumulation,
 }
 
 impl Stepper {
     pub fn new(time: Time, problem: &Problem) -> Self {
         let control = time.controlled().map(|tolerance| Control::new(tolerance, problem));
         let (step, path, stops) = (time.first_step(), Path::default(), (Vec::new(), f64::MIN));
-        Self { time, step, control, path, stops, instants: 0, count: 0 }
+        let (accumulation, pending) = Default::default();
+        Self { time, step, control, path, stops, instants: 0, count: 0, accumulation, pending }
     }
 
     /// To be called when the problem, its data or the state were changed from outside.
@@ -119,20 +124,26 @@ impl Stepper {
         observer: &mut dyn Observer,
     ) -> Result<(), Failure> {
         let (now, diagonal) = (system.state.time, self.time.diagonal());
-        let mut solve_since = |from: f64, system: &mut System| {
+        self.pending.clone_from(&self.accumulation);
+        let mut solve_since = |from: f64, share: f64, system: &mut System| {
             let System { problem, state, .. } = &*system;
             let prediction = self.path.predict(problem, [from, state.time], &state.values);
             let result = fallback::solve_predicted(system, prediction, observer);
             if !system.was_smooth() {
                 self.path = Path::default();
             }
-            result
+            result?;
+            let solved = (&system.state, &system.residual[..]);
+            self.pending
+                .add_stage(&system.problem, solved, share * step)
+                .map_err(Failure::undefined)
         };
         begin_step(&mut system.state, diagonal * step);
         if diagonal == 1.0 {
             system.state.time = end;
         }
-        let mut result = solve_since(now, system);
+        let mut result =
+            solve_since(now, if diagonal < 1.0 { 1.0 - diagonal } else { 1.0 }, system);
         if result.is_ok() && diagonal < 1.0 {
             // With the slope k = (s₁ − s₀)/γh of the first stage, s = s₀ + (1 − γ)h·k + γh·ds/dt.
             let State { values, time, earlier, .. } = &mut system.state;
@@ -140,12 +151,13 @@ impl Stepper {
             let weight = whole * (1.0 - diagonal) / diagonal;
             earlier[0].weight = whole - weight;
             earlier.push(Earlier { values: values.clone(), time: stage_time, weight });
-            result = solve_since(stage_time, system);
+            result = solve_since(stage_time, diagonal, system);
         }
         result.inspect_err(|_| undo_step(system))
     }
 
     fn accept(&mut self, system: &System) {
+        std::mem::swap(&mut self.accumulation, &mut self.pending);
         self.path.extend(&system.problem, system.state.time, &system.state.values);
     }
 
@@ -168,7 +180,9 @@ impl Stepper {
         let is_same = |length: &f64| (end - now - length).abs() < 2.0 * SAME_TIME * length;
         self.step = [step, self.step].into_iter().find(is_same).unwrap_or(end - now);
         if system.problem.is_linear {
-            return Ok(self.take([self.step, end], system, observer)?);
+            return Ok(self
+                .take([self.step, end], system, observer)
+                .map(|()| self.accept(system))?);
         }
         let in_parts = fallback::advance(1.0, |from, to| {
             let part = [(to - from) * self.step, end - (1.0 - to) * self.step];
@@ -206,6 +220,7 @@ impl Stepper {
                     undo_step(system);
                 }
                 (Ok(()), _) => {
+                    self.accept(system);
                     (self.step, self.path) = (self.step.max(4.0 * taken), Path::default());
                     return Ok(());
                 }

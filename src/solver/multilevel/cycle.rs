@@ -3,7 +3,7 @@
 use crate::solver::Preconditioner;
 use crate::solver::settings::{Kind, Setting, Settings};
 use crate::sparse::memory::Buffer;
-use crate::sparse::{Scalar, vector};
+use crate::sparse::{Precision, vector};
 
 /// How one visit to a level is to be carried out.
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +18,7 @@ pub(crate) struct Pass {
 
 /// A matrix A with its smoother and the transfers P and R to the next coarser level. The last
 /// level of a hierarchy only smooths, usually exactly.
-pub(crate) trait Level<T: Scalar>: Send {
+pub(crate) trait Level<T: Precision>: Send {
     fn unknowns(&self) -> usize;
 
     /// The length of this level's vectors, which may include padding.
@@ -127,7 +127,7 @@ pub(crate) struct Hierarchy<T> {
     cycle: Cycle,
 }
 
-impl<T: Scalar> Hierarchy<T> {
+impl<T: Precision> Hierarchy<T> {
     /// `levels` has at least one level, the finest first.
     pub(crate) fn new(levels: Vec<Box<dyn Level<T>>>, cycle: Cycle) -> Self {
         let stage = |level: Box<dyn Level<T>>| {
@@ -163,7 +163,7 @@ impl<T: Scalar> Hierarchy<T> {
 }
 
 /// Improves x on the first of `stages`.
-fn visit<T: Scalar>(stages: &mut [Stage<T>], cycle: Cycle, mut pass: Pass) {
+fn visit<T: Precision>(stages: &mut [Stage<T>], cycle: Cycle, mut pass: Pass) {
     let Some((Stage { level, b, x }, coarser)) = stages.split_first_mut() else { return };
     if coarser.is_empty() {
         return level.smooth(b, x, pass);
@@ -200,7 +200,7 @@ fn visit<T: Scalar>(stages: &mut [Stage<T>], cycle: Cycle, mut pass: Pass) {
     }
 }
 
-impl<T: Scalar> Preconditioner for Hierarchy<T> {
+impl<T: Precision> Preconditioner for Hierarchy<T> {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
         self.run(r, z, false);
     }

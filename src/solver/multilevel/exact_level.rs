@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::solver::Preconditioner;
 use crate::solver::factor::direct::Direct;
 use crate::solver::structure::System;
-use crate::sparse::{Matrix, Scalar};
+use crate::sparse::{Matrix, Precision};
 
 pub(super) struct ExactLevel {
     direct: Direct,
@@ -20,7 +20,7 @@ impl ExactLevel {
     }
 }
 
-impl<T: Scalar> Level<T> for ExactLevel {
+impl<T: Precision> Level<T> for ExactLevel {
     fn unknowns(&self) -> usize {
         self.places.len()
     }

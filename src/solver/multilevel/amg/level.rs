@@ -6,7 +6,7 @@ use super::packed::Packed;
 use crate::solver::multilevel::cycle::{Level, Pass};
 use crate::solver::ordering::Order;
 use crate::sparse::memory::Buffer;
-use crate::sparse::{Matrix, Scalar, vector};
+use crate::sparse::{Matrix, Precision, vector};
 
 /// Gauss-Seidel sweeps on a level's matrix, or on its transpose.
 pub(super) trait Smoother<T>: Send {
@@ -38,7 +38,7 @@ pub(super) struct AlgebraicLevel<T> {
     spare: Buffer<T>,
 }
 
-impl<T: Scalar> AlgebraicLevel<T> {
+impl<T: Precision> AlgebraicLevel<T> {
     /// A level of so many unknowns without transfers, as the last one is.
     pub(super) fn new(
         smoother: Box<dyn Smoother<T>>,
@@ -80,7 +80,7 @@ impl<T: Scalar> AlgebraicLevel<T> {
     }
 }
 
-impl<T: Scalar> Level<T> for AlgebraicLevel<T> {
+impl<T: Precision> Level<T> for AlgebraicLevel<T> {
     fn unknowns(&self) -> usize {
         self.residual.len()
     }

@@ -30,7 +30,7 @@ use crate::solver::method::BuiltIn;
 use crate::solver::ordering::{self, Order};
 use crate::solver::settings::{Kind, Setting, Settings};
 use crate::solver::structure::System;
-use crate::sparse::{Matrix, Scalar};
+use crate::sparse::{Matrix, Precision};
 
 pub(crate) const METHOD: BuiltIn = BuiltIn {
     name: "amg",
@@ -93,7 +93,7 @@ fn ordered<'a>(matrix: &'a Matrix, order: Option<&Order>) -> Cow<'a, Matrix> {
 
 /// The smoother of a level of second order, and the matrix of first order. Where the fields form
 /// blocks, neither needs a reordered copy of the matrix, which is by far the largest of all.
-fn second_order<T: Scalar, const SETS: usize>(
+fn second_order<T: Precision, const SETS: usize>(
     system: &System,
     (step, order): (&FirstOrder, Option<&Order>),
     [prolongation, restriction]: [&Matrix; 2],
@@ -121,7 +121,7 @@ fn second_order<T: Scalar, const SETS: usize>(
 }
 
 /// `SETS` is 1 for a symmetric matrix and 2 for another.
-fn hierarchy<T: Scalar, const SETS: usize>(
+fn hierarchy<T: Precision, const SETS: usize>(
     system: &System,
     settings: Settings,
     scale: f64,

@@ -12,7 +12,7 @@ use crate::parallel;
 use crate::solver::ordering::Order;
 use crate::sparse::block::{self, Block, subtract, subtract_mirror, times};
 use crate::sparse::lanes::flushed;
-use crate::sparse::{Matrix, NodeBlocks, Scalar, memory};
+use crate::sparse::{Matrix, NodeBlocks, Precision, memory};
 
 /// A block in the column of a node.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ fn fetch<L>(link: &L, direction: isize) {
     memory::prefetch(std::slice::from_ref(link), (64 * direction) as usize);
 }
 
-impl<T: Scalar, const FIELDS: usize> Part<T, FIELDS> {
+impl<T: Precision, const FIELDS: usize> Part<T, FIELDS> {
     fn new(matrix: &Matrix, order: &Order, range: Range<usize>, scale: f64) -> Result<Self> {
         let view = NodeBlocks::<FIELDS>::new(matrix);
         let original = |node: usize| order.unknowns[FIELDS * node] as usize;
@@ -153,7 +153,7 @@ impl<T: Scalar, const FIELDS: usize> Part<T, FIELDS> {
     }
 }
 
-impl<T: Scalar, const FIELDS: usize> NodeSmoother<T, FIELDS> {
+impl<T: Precision, const FIELDS: usize> NodeSmoother<T, FIELDS> {
     /// For `scale` times `matrix`, in an `order` that keeps the fields of each node together.
     pub(super) fn new(matrix: &Matrix, order: &Order, scale: f64) -> Result<Self> {
         let height = block_height(matrix).div_ceil(FIELDS);
@@ -170,7 +170,7 @@ impl<T: Scalar, const FIELDS: usize> NodeSmoother<T, FIELDS> {
     }
 }
 
-impl<T: Scalar, const FIELDS: usize> Smoother<T> for NodeSmoother<T, FIELDS> {
+impl<T: Precision, const FIELDS: usize> Smoother<T> for NodeSmoother<T, FIELDS> {
     fn forward(&self, _: bool, b: &[T], x: &mut [T], r: &mut [T]) {
         let parts = self.each(x).zip(b.chunks(self.height)).zip(r.chunks_mut(self.height));
         parallel::map(parts, |(((part, x), b), r)| {

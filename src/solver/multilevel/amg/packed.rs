@@ -2,7 +2,7 @@
 //! need not guess where each ends; those wrong guesses are what plain sparse rows spend their time on.
 
 use crate::parallel;
-use crate::sparse::{Matrix, Scalar, memory};
+use crate::sparse::{Matrix, Precision, memory};
 
 pub(super) const PACKET: usize = 4;
 
@@ -36,7 +36,7 @@ pub(super) fn fetch<P>(row: &[P], direction: isize) {
     }
 }
 
-impl<T: Scalar, const SETS: usize> Packet<T, SETS> {
+impl<T: Precision, const SETS: usize> Packet<T, SETS> {
     #[inline(always)]
     pub(super) fn times(&self, set: usize, x: &[T]) -> T {
         let term = |k: usize| self.values[set][k] * x[self.columns[k] as usize];
@@ -53,7 +53,7 @@ impl<T: Scalar, const SETS: usize> Packet<T, SETS> {
     }
 }
 
-impl<T: Scalar, const SETS: usize> Rows<T, SETS> {
+impl<T: Precision, const SETS: usize> Rows<T, SETS> {
     pub(super) fn with_room(rows: usize, entries: usize) -> Self {
         Self {
             counts: memory::reserved(rows),
@@ -101,7 +101,7 @@ pub(super) struct Packed<T> {
     height: usize,
 }
 
-impl<T: Scalar> Packed<T> {
+impl<T: Precision> Packed<T> {
     /// `matrix` has at least one column.
     pub(super) fn new(matrix: &Matrix) -> Self {
         let height = block_height(matrix);

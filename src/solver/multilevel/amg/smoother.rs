@@ -9,7 +9,7 @@ use super::packed::{Rows, block_height, fetch};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::sparse::lanes::flushed;
-use crate::sparse::{Matrix, Scalar, memory, vector};
+use crate::sparse::{Matrix, Precision, memory, vector};
 
 /// An entry that links a row of a block to any column, with its mirror.
 struct Border<T, const SETS: usize> {
@@ -30,7 +30,7 @@ pub(super) struct PointSmoother<T, const SETS: usize> {
     height: usize,
 }
 
-impl<T: Scalar, const SETS: usize> Part<T, SETS> {
+impl<T: Precision, const SETS: usize> Part<T, SETS> {
     fn new(
         matrix: &Matrix,
         transpose: &Matrix,
@@ -161,7 +161,7 @@ impl<T: Scalar, const SETS: usize> Part<T, SETS> {
     }
 }
 
-impl<T: Scalar, const SETS: usize> PointSmoother<T, SETS> {
+impl<T: Precision, const SETS: usize> PointSmoother<T, SETS> {
     /// For `scale` times `matrix`.
     pub(super) fn new(matrix: &Matrix, transpose: &Matrix, scale: f64) -> Result<Self> {
         let (size, height) = (matrix.rows(), block_height(matrix));
@@ -179,7 +179,7 @@ impl<T: Scalar, const SETS: usize> PointSmoother<T, SETS> {
     }
 }
 
-impl<T: Scalar, const SETS: usize> Smoother<T> for PointSmoother<T, SETS> {
+impl<T: Precision, const SETS: usize> Smoother<T> for PointSmoother<T, SETS> {
     fn forward(&self, transposed: bool, b: &[T], x: &mut [T], r: &mut [T]) {
         let set = usize::from(transposed) % SETS;
         let parts = self.each(x).zip(b.chunks(self.height)).zip(r.chunks_mut(self.height));

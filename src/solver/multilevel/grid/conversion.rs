@@ -6,9 +6,9 @@ use super::layout::{Layout, Offset, fetch};
 use super::stencil::{Stencil, pattern, slot};
 use crate::error::{Error, Result};
 use crate::sparse::lanes::LANES;
-use crate::sparse::{Matrix, Scalar};
+use crate::sparse::{Matrix, Precision};
 
-impl<T: Scalar> Stencil<T> {
+impl<T: Precision> Stencil<T> {
     /// `scale` times `matrix`. The pattern is guessed from one row, and widened if others need it.
     pub(super) fn from_matrix(matrix: &Matrix, layout: Layout, scale: f64) -> Result<Self> {
         let [nx, ny, nz] = layout.sizes;

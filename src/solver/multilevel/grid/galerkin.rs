@@ -3,7 +3,7 @@
 use super::layout::{at, fetch, rewrap};
 use super::stencil::{Stencil, pattern, slot};
 use super::transfer::{Coarsening, Transfer};
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{Lanes, turns};
 
 type Wide = Lanes<f64>;
@@ -54,7 +54,7 @@ struct Scratch<T> {
     rounded: Vec<Lanes<T>>,
 }
 
-pub(super) fn coarse_stencil<T: Scalar>(
+pub(super) fn coarse_stencil<T: Precision>(
     stencil: &Stencil<T>,
     transfer: &Transfer<T>,
 ) -> Stencil<T> {
@@ -109,7 +109,7 @@ pub(super) fn coarse_stencil<T: Scalar>(
 
 /// Adds what the fine line at `position` gives to the coarse line at `centre`, its `parent`.
 #[inline(always)]
-fn add_line<T: Scalar>(
+fn add_line<T: Precision>(
     stencil: &Stencil<T>,
     transfer: &Transfer<T>,
     centre: [usize; 2],

@@ -6,7 +6,7 @@
 //! Points past the end of the line are padding: uncoupled unknowns that stay zero.
 
 use crate::parallel;
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
 use crate::sparse::memory::prefetch;
 use crate::sparse::vector::{CHUNK, serial_update};
@@ -53,7 +53,7 @@ impl Layout {
     }
 
     #[inline(always)]
-    pub(super) fn line<'a, T: Scalar>(&self, vector: &'a [T], line: usize) -> &'a [Lanes<T>] {
+    pub(super) fn line<'a, T: Precision>(&self, vector: &'a [T], line: usize) -> &'a [Lanes<T>] {
         &grouped(vector)[line * self.width..][..self.width]
     }
 
@@ -70,7 +70,7 @@ impl Layout {
     }
 
     /// vector ← scale·natural.
-    pub(super) fn import<T: Scalar>(&self, natural: &[f64], scale: f64, vector: &mut [T]) {
+    pub(super) fn import<T: Precision>(&self, natural: &[f64], scale: f64, vector: &mut [T]) {
         let (length, width) = (self.sizes[0], self.width);
         let padded = || vec![T::ZERO; width * LANES];
         each_line(
@@ -98,7 +98,7 @@ impl Layout {
     }
 
     /// natural ← scale·vector.
-    pub(super) fn export<T: Scalar>(&self, vector: &[T], scale: f64, natural: &mut [f64]) {
+    pub(super) fn export<T: Precision>(&self, vector: &[T], scale: f64, natural: &mut [f64]) {
         let half = self.width / 2;
         let padded = || vec![[T::ZERO; 2]; half * LANES];
         each_line(
@@ -173,7 +173,7 @@ pub(super) fn each_line<Item: Send, Scratch>(
 /// Group `k + shift` of a line whose groups `group` gives, where |shift| ≤ `width`. Past either end
 /// of a segment lies the neighbouring lane, and past the ends of the line lies zero.
 #[inline(always)]
-pub(super) fn shifted<T: Scalar>(
+pub(super) fn shifted<T: Precision>(
     width: usize,
     k: usize,
     shift: isize,
@@ -188,7 +188,7 @@ pub(super) fn shifted<T: Scalar>(
 
 /// Group `k + shift` of `line`.
 #[inline(always)]
-pub(super) fn at<T: Scalar>(line: &[Lanes<T>], k: usize, shift: isize) -> Lanes<T> {
+pub(super) fn at<T: Precision>(line: &[Lanes<T>], k: usize, shift: isize) -> Lanes<T> {
     /// All but the first lane from entry 0 on, and all but the last from entry 2 on.
     static KEEP: [f32; LANES + 2] =
         [0., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 0.];
@@ -235,7 +235,7 @@ pub(super) fn streamed<T: Copy>(line: &[Lanes<T>], k: usize, direction: isize) -
 
 /// Copies a line into one of another width. Each group is `depth` items, such as a stencil's.
 #[inline(always)]
-pub(super) fn rewrap<T: Scalar>(from: &[Lanes<T>], to: &mut [Lanes<T>], depth: usize) {
+pub(super) fn rewrap<T: Precision>(from: &[Lanes<T>], to: &mut [Lanes<T>], depth: usize) {
     if from.len() == to.len() {
         return turns(to.len()).for_each(
             #[inline(always)]

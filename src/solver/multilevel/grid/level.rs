@@ -8,7 +8,7 @@ use super::transfer::Transfer;
 use crate::error::Result;
 use crate::parallel;
 use crate::solver::multilevel::cycle::{Level, Pass};
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, grouped, grouped_mut};
 use crate::sparse::memory::Buffer;
 use crate::sparse::vector::CHUNK;
@@ -29,7 +29,7 @@ pub(super) struct GridLevel<T> {
     scale: f64,
 }
 
-impl<T: Scalar> GridLevel<T> {
+impl<T: Precision> GridLevel<T> {
     pub(super) fn new(
         stencil: Stencil<T>,
         form: Option<Form>,
@@ -75,7 +75,7 @@ impl<T: Scalar> GridLevel<T> {
     }
 }
 
-impl<T: Scalar> Level<T> for GridLevel<T> {
+impl<T: Precision> Level<T> for GridLevel<T> {
     fn unknowns(&self) -> usize {
         self.plain.stencil.layout.points()
     }

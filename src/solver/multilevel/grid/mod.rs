@@ -31,7 +31,7 @@ use crate::solver::factor::direct::Direct;
 use crate::solver::method::BuiltIn;
 use crate::solver::settings::{Kind, Setting, Settings};
 use crate::solver::structure::System;
-use crate::sparse::{Matrix, Scalar};
+use crate::sparse::{Matrix, Precision};
 
 const PARALLEL: Setting = Setting::new(
     "parallel",
@@ -197,7 +197,7 @@ impl Recipe {
         layout.points() <= self.coarsest && layout.sizes[0].min(layout.sizes[1]) <= self.side
     }
 
-    fn coarsening<T: Scalar>(&self, stencil: &Stencil<T>) -> Coarsening {
+    fn coarsening<T: Precision>(&self, stencil: &Stencil<T>) -> Coarsening {
         /// A point smoother damps errors along axes with at least this share of the strongest coupling.
         const STRONG: f64 = 0.4;
         let long = stencil.layout.sizes.map(|size| size > 2);
@@ -208,7 +208,7 @@ impl Recipe {
         Coarsening::new(stencil.layout, [0, 1, 2].map(|axis| long[axis] && !weak(axis)))
     }
 
-    fn levels<T: Scalar>(
+    fn levels<T: Precision>(
         &self,
         matrix: &Matrix,
         layout: Layout,

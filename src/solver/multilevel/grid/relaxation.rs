@@ -9,14 +9,14 @@ use crate::parallel;
 use crate::solver::multilevel::cycle::Pass;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
 use crate::sparse::memory::Buffer;
-use crate::sparse::{Scalar, vector};
+use crate::sparse::{Precision, vector};
 
 /// Over-relaxation, which in three dimensions smooths better than plain Gauss-Seidel.
 const OMEGA: f64 = 1.1;
 
 /// One sweep on Ax = b, in the reverse order on the ascent. On the descent it can also find the
 /// `residual`, of each plane while that is still in cache.
-pub(super) fn sweep<T: Scalar>(
+pub(super) fn sweep<T: Precision>(
     stencil: &Stencil<T>,
     b: &[T],
     x: &mut [T],
@@ -83,7 +83,7 @@ pub(super) fn sweep<T: Scalar>(
 type Changing<'a, T> = (usize, &'a mut [Lanes<T>], [&'a [Lanes<T>]; 2]);
 
 /// Relaxes `lines`, and in each line group after group.
-fn relax<T: Scalar>(
+fn relax<T: Precision>(
     stencil: &Stencil<T>,
     b: &[T],
     lines: Range<usize>,

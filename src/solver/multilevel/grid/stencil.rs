@@ -3,7 +3,7 @@
 use super::layout::{Layout, Offset, Window, at, each_line, fetch, shifted, streamed};
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
 use crate::sparse::memory::Buffer;
-use crate::sparse::{Scalar, vector};
+use crate::sparse::{Precision, vector};
 
 /// The number, from 0 to 26, of an offset.
 #[inline(always)]
@@ -28,7 +28,7 @@ pub(super) struct Stencil<T> {
     values: Buffer<T>,
 }
 
-impl<T: Scalar> Stencil<T> {
+impl<T: Precision> Stencil<T> {
     /// `write(scratch, line, values)` fills the zeroed values of one line. Empty rows, such as
     /// those of the padding, then get a unit diagonal.
     pub(super) fn from_lines<Scratch>(

@@ -1,7 +1,7 @@
 //! The prolongation P from the points with even indices, and the restriction Pᵀ.
 
 use super::layout::{Layout, at, each_line, fetch, rewrap, streamed};
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns};
 use crate::sparse::memory::Buffer;
 
@@ -77,7 +77,7 @@ pub(super) struct Transfer<T> {
     pub(super) weights: [Buffer<T>; 4],
 }
 
-impl<T: Scalar> Transfer<T> {
+impl<T: Precision> Transfer<T> {
     /// The weights, by link and cell, of the fine line at `position` for one of its parents.
     #[inline(always)]
     pub(super) fn weights(&self, position: [usize; 2], parent: usize) -> &[Lanes<T>] {

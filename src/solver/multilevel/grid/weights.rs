@@ -6,7 +6,7 @@
 use super::layout::{Offset, at, each_line, fetch};
 use super::stencil::{Stencil, slot};
 use super::transfer::{Coarsening, Transfer};
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped_mut, turns};
 use crate::sparse::memory::Buffer;
 
@@ -34,7 +34,7 @@ struct Points<'a, T> {
     entries: &'a [Wide],
 }
 
-impl<T: Scalar> Points<'_, T> {
+impl<T: Precision> Points<'_, T> {
     #[inline(always)]
     fn entry(&self, e: usize) -> Wide {
         self.entries[e * self.stencil.layout.width + self.k]
@@ -138,7 +138,7 @@ fn neighbours(odd: [usize; 3]) -> Vec<Offset> {
     super::stencil::pattern(u32::MAX).into_iter().filter(|o| along(o) && *o != [0; 3]).collect()
 }
 
-pub(super) fn prolongation<T: Scalar>(
+pub(super) fn prolongation<T: Precision>(
     stencil: &Stencil<T>,
     coarsening: Coarsening,
     rule: Rule,
@@ -154,7 +154,7 @@ pub(super) fn prolongation<T: Scalar>(
 }
 
 /// The weights of the lines with these parities; `known` has those of the lines with fewer.
-fn class_weights<T: Scalar>(
+fn class_weights<T: Precision>(
     stencil: &Stencil<T>,
     known: &Transfer<T>,
     parities: [usize; 2],
@@ -213,7 +213,7 @@ fn class_weights<T: Scalar>(
 /// Adds `factors` times the weights of the neighbours at `offset` to the `weights` of the points
 /// of parity `odd_i` on the line at `position`.
 #[inline(always)]
-fn inherit<T: Scalar>(
+fn inherit<T: Precision>(
     known: &Transfer<T>,
     position: [usize; 2],
     odd_i: usize,

@@ -6,7 +6,7 @@ use super::super::layout::{at, fetch};
 use super::super::stencil::Stencil;
 use super::strip::{Form, OVERLAP, Packing, Run, Strip};
 use super::tridiagonal::{self, Band};
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{Lanes, turns, vectorised};
 
 /// The matrices of the line being eliminated, and what the line before left for it.
@@ -25,7 +25,7 @@ struct Elimination {
 }
 
 impl Elimination {
-    fn new<T: Scalar>(stencil: &Stencil<T>, packing: Packing, form: Form) -> Self {
+    fn new<T: Precision>(stencil: &Stencil<T>, packing: Packing, form: Form) -> Self {
         let [through, gains] = [(); 2].map(|()| {
             vec![Lanes::ZERO; if form.compensated && packing.reach > 0 { packing.width } else { 0 }]
         });
@@ -45,7 +45,13 @@ impl Elimination {
     }
 
     #[inline(always)]
-    fn load<T: Scalar>(&mut self, stencil: &Stencil<T>, line: usize, direction: isize, form: Form) {
+    fn load<T: Precision>(
+        &mut self,
+        stencil: &Stencil<T>,
+        line: usize,
+        direction: isize,
+        form: Form,
+    ) {
         let (width, centre) = (stencil.layout.width, stencil.centre());
         stencil.expand(line, &mut self.entries, direction);
         for (e, &[x, y, _]) in
@@ -102,7 +108,7 @@ impl Elimination {
 
     /// Factorises the loaded line and stores it as line `n` of `run`. False on a zero pivot.
     #[inline(always)]
-    fn finish<T: Scalar>(&mut self, run: &mut Run<T>, n: usize, packing: Packing) -> bool {
+    fn finish<T: Precision>(&mut self, run: &mut Run<T>, n: usize, packing: Packing) -> bool {
         self.blocks[1].factorise();
         let [before, after] = &mut run.couplings;
         let mut check = Lanes::<T>::ZERO;
@@ -145,7 +151,7 @@ impl Elimination {
     }
 }
 
-impl<T: Scalar> Run<T> {
+impl<T: Precision> Run<T> {
     /// Returns what the last line leaves for the middle one, or nothing on a zero pivot.
     fn factorise(
         &mut self,
@@ -170,7 +176,7 @@ impl<T: Scalar> Run<T> {
     }
 }
 
-impl<T: Scalar> Strip<T> {
+impl<T: Precision> Strip<T> {
     /// Nothing on a zero pivot.
     pub(super) fn new(
         stencil: &Stencil<T>,

@@ -17,7 +17,7 @@ use super::layout::{Layout, Window};
 use super::stencil::Stencil;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped};
 
 /// The fewest lines that a strip owns.
@@ -28,7 +28,7 @@ pub(super) struct Illu<T> {
     packing: Packing,
 }
 
-impl<T: Scalar> Illu<T> {
+impl<T: Precision> Illu<T> {
     pub(super) fn new(stencil: &Stencil<T>, form: Form) -> Result<Self> {
         let tridiagonal = stencil.offsets.iter().any(|&[x, y, _]| x != 0 && y != 0);
         let packing = Packing { width: stencil.layout.width, reach: usize::from(tridiagonal) };
@@ -91,7 +91,7 @@ impl<T: Scalar> Illu<T> {
 
 /// The first line of each strip, and the end. There is a strip for every two threads, but no cut
 /// where influence would cross the overlap: the sweeps that a cut there costs outweigh the threads.
-fn cuts<T: Scalar>(stencil: &Stencil<T>, form: Form) -> Vec<usize> {
+fn cuts<T: Precision>(stencil: &Stencil<T>, form: Form) -> Vec<usize> {
     /// How many times the coupling across the lines may exceed that along them.
     const ACROSS: f64 = 4.0;
     let Layout { sizes: [_, lines, _], width } = stencil.layout;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::super::layout::{Window, at, fetch, streamed};
 use super::super::stencil::Stencil;
 use super::tridiagonal;
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
 use crate::sparse::memory::Buffer;
 
@@ -55,12 +55,12 @@ pub(super) struct Packing {
 impl Packing {
     /// Line `n` of an array with `depth` items in each group.
     #[inline(always)]
-    pub(super) fn part<T: Scalar>(self, values: &[T], n: usize, depth: usize) -> &[Lanes<T>] {
+    pub(super) fn part<T: Precision>(self, values: &[T], n: usize, depth: usize) -> &[Lanes<T>] {
         &grouped(values)[n * depth * self.width..][..depth * self.width]
     }
 
     #[inline(always)]
-    pub(super) fn part_mut<T: Scalar>(
+    pub(super) fn part_mut<T: Precision>(
         self,
         values: &mut [T],
         n: usize,
@@ -72,7 +72,7 @@ impl Packing {
     /// v ← E⁻¹v with line `n` of `factors`. The recurrences leave the memory idle, so meanwhile
     /// they fetch the factors of the line one `step` on.
     #[inline(always)]
-    pub(super) fn solve<T: Scalar>(
+    pub(super) fn solve<T: Precision>(
         self,
         factors: &[T],
         n: usize,
@@ -91,7 +91,7 @@ impl Packing {
 
     /// v ← v − C·y, where C is line `n` of `couplings`.
     #[inline(always)]
-    pub(super) fn subtract<T: Scalar>(
+    pub(super) fn subtract<T: Precision>(
         self,
         v: &mut [Lanes<T>],
         couplings: &[T],
@@ -117,7 +117,7 @@ impl Packing {
     }
 }
 
-impl<T: Scalar> Run<T> {
+impl<T: Precision> Run<T> {
     pub(super) fn new(lines: Vec<usize>, direction: isize, packing: Packing) -> Self {
         let array = |depth: usize| Buffer::zeroed(lines.len() * depth * packing.width * LANES);
         let couplings = [(); 2].map(|()| array(2 * packing.reach + 1));

@@ -2,12 +2,12 @@
 
 use super::super::layout::shifted;
 use super::strip::{Packing, Run, Strip};
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::Lanes;
 
 /// Transposes a matrix along a line that has `depth` diagonals, stored by group. For the factors
 /// l, q, g this gives those of Eᵀ.
-fn transpose<T: Scalar>(from: &[Lanes<T>], to: &mut [Lanes<T>], depth: usize) {
+fn transpose<T: Precision>(from: &[Lanes<T>], to: &mut [Lanes<T>], depth: usize) {
     for (place, entry) in to.iter_mut().enumerate() {
         let (k, diagonal) = (place / depth, place % depth);
         let distance = diagonal as isize - (depth / 2) as isize;
@@ -16,7 +16,7 @@ fn transpose<T: Scalar>(from: &[Lanes<T>], to: &mut [Lanes<T>], depth: usize) {
     }
 }
 
-impl<T: Scalar> Run<T> {
+impl<T: Precision> Run<T> {
     /// `onward` couples the line after the last to the last.
     fn transposed(&self, packing: Packing, onward: &[T]) -> Self {
         let (mut run, depth) =
@@ -46,7 +46,7 @@ impl<T: Scalar> Run<T> {
     }
 }
 
-impl<T: Scalar> Strip<T> {
+impl<T: Precision> Strip<T> {
     pub(super) fn transposed(&self, packing: Packing) -> Self {
         let (Self { owned, sides, middle }, depth) = (self, 2 * packing.reach + 1);
         let mut new_middle = middle.transposed(packing, &middle.couplings[0]);

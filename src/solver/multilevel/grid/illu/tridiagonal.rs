@@ -4,14 +4,14 @@
 //! input. The true inputs then follow from a short chain over the lanes. Nothing is approximated.
 
 use super::super::layout::at;
-use crate::sparse::Scalar;
+use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, turns};
 
 type Wide = Lanes<f64>;
 
 /// The input of each lane, where a lane's output `value` + `gain`·input feeds the next in `order`.
 #[inline(always)]
-fn chain<T: Scalar>(
+fn chain<T: Precision>(
     value: Lanes<T>,
     gain: Lanes<T>,
     order: impl Iterator<Item = usize>,
@@ -29,7 +29,7 @@ fn chain<T: Scalar>(
 /// v ← E⁻¹v. `factor(k, 0..3)` gives l, q and g of group k: rising, vᵢ ← vᵢ − lᵢvᵢ₋₁; then falling,
 /// vᵢ ← qᵢvᵢ − gᵢvᵢ₊₁. `gains` is scratch.
 #[inline(always)]
-pub(super) fn solve<T: Scalar>(
+pub(super) fn solve<T: Precision>(
     factor: impl Fn(usize, usize) -> Lanes<T>,
     v: &mut [Lanes<T>],
     gains: &mut [Lanes<T>],

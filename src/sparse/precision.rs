@@ -3,7 +3,7 @@
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 /// A floating-point type that kernels work in: `f64`, or `f32` inside a preconditioner.
-pub(crate) trait Scalar:
+pub(crate) trait Precision:
     bytemuck::Pod
     + Default
     + Send
@@ -28,7 +28,7 @@ pub(crate) trait Scalar:
 
 macro_rules! scalar {
     ($type:ty) => {
-        impl Scalar for $type {
+        impl Precision for $type {
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;
 

@@ -1,0 +1,449 @@
+//! What enters a field through each boundary, as weighted sums of the rows of its equation.
+//!
+//! Where the flux is not given, it is what the cells at a node leave over: their residual. Summed
+//! over a region's cells alone, that is the flux into the region. So all fluxes balance as well as
+//! the equations hold. The gradient only serves to divide a node's flux among boundaries that meet.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
+
+use super::conditions::Imposed;
+use super::domain::Domain;
+use super::form::{Form, Integral, Share};
+use super::patch::Patch;
+use super::rule::Places;
+use super::space::Space;
+use super::weak_form::WeakForm;
+use crate::expr::{Graph, Input, Part, Unary};
+use crate::mesh::geometry::{centre, measure};
+use crate::mesh::{Facet, Names};
+use crate::physics::{Equations, Locus};
+
+/// What a flux passes through.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Gate {
+    Boundary(usize),
+    /// A condition that has no boundary of the mesh: `all`, or a value at a point.
+    Condition(usize),
+    Source(usize),
+    /// All of these, with what they share counted once.
+    Net,
+}
+
+/// The flux through a gate into a region, or into the whole.
+pub(super) type Account = (Option<usize>, Gate);
+
+/// A problem, as far as it is built before its scalars' fluxes are.
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub space: &'a Space,
+    pub equations: &'a Equations,
+    pub weak_form: &'a WeakForm,
+}
+
+/// The targets of all shares are the numbers of the accounts.
+pub(super) struct Ledger<'a> {
+    context: Context<'a>,
+    field: usize,
+    domain: Domain<'a>,
+    /// For each zone, the regions that are kept account of; none stands for the whole.
+    parts: Vec<Vec<Option<usize>>>,
+    /// The distinct lists of gates, and the one that each named side has.
+    classes: Names<Vec<Gate>>,
+    class_of: FxHashMap<Facet, usize>,
+    pub accounts: Names<Account>,
+    /// Unknowns whose whole residual counts, each with an account and a weight. Without this list,
+    /// they are summed from their cells like any other.
+    pub rows: Option<Vec<(usize, u32, f64)>>,
+    /// Of what the cells add to the residual.
+    of_cells: Vec<Share>,
+    /// Of other integrals.
+    tallies: Vec<(Patch, Vec<Share>, Integral)>,
+}
+
+/// A side through which an unknown flux passes.
+#[derive(Clone, Copy)]
+struct Opening {
+    facet: Facet,
+    class: usize,
+    /// The zone beyond, if the side is open only to regions that lack it.
+    seam: Option<usize>,
+}
+
+impl<'a> Ledger<'a> {
+    fn empty(
+        context: Context<'a>,
+        field: usize,
+        domain: Domain<'a>,
+        regions: &[Option<usize>],
+    ) -> Self {
+        let (mesh, (mut classes, class_of, accounts, of_cells, tallies)) =
+            (domain.mesh, <(Names<Vec<Gate>>, _, _, _, _)>::default());
+        let mut parts = vec![Vec::new(); mesh.zone_count()];
+        for &region in regions {
+            let zones =
+                region.map_or(Vec::from_iter(0..parts.len()), |r| mesh.regions()[r].zones.clone());
+            zones
+                .into_iter()
+                .filter(|&zone| domain.zones[zone])
+                .for_each(|zone| parts[zone].push(region));
+        }
+        classes.number(&[Gate::Net][..]);
+        let rows = Some(Vec::new());
+        let mut ledger = Self {
+            context,
+            field,
+            domain,
+            parts,
+            classes,
+            class_of,
+            accounts,
+            rows,
+            of_cells,
+            tallies,
+        };
+        for (index, boundary) in mesh.boundaries().iter().enumerate().filter(|b| b.1.name != "all")
+        {
+            let gate = Gate::Boundary(index);
+            ledger.name(boundary.facets.iter().flat_map(|&facet| domain.sides(facet)), gate);
+            if regions.contains(&None)
+                && boundary.facets.iter().any(|&facet| mesh.is_exterior(facet))
+            {
+                ledger.accounts.number(&(None, gate));
+            }
+        }
+        ledger
+    }
+
+    /// For a field and some `regions`. Without `has_residual`, all is summed from cells.
+    pub fn of_field(
+        context: Context<'a>,
+        field: usize,
+        regions: &[Option<usize>],
+        has_residual: bool,
+    ) -> Self {
+        let Context { space, equations, weak_form } = context;
+        let mut ledger = Self::empty(context, field, space.domain(field), regions);
+        ledger.rows.take_if(|_| !has_residual);
+        if let Some((_, Locus::Rest)) = equations.unknowns[field].boundaries.first() {
+            let rest = weak_form.conditions_of(field).filter(|condition| condition.index == 0);
+            ledger.name(rest.flat_map(|condition| condition.patch.facets()), Gate::Condition(0));
+            regions
+                .iter()
+                .filter(|r| r.is_none())
+                .for_each(|_| _ = ledger.accounts.number(&(None, Gate::Condition(0))));
+        }
+        let (mut held, mut pins) = (BTreeSet::new(), BTreeMap::new());
+        for condition in weak_form.conditions_of(field) {
+            match (&condition.law, &condition.patch) {
+                (Imposed::Inflow { integral, .. }, patch) => {
+                    ledger.add_given(patch, integral, None)
+                }
+                (Imposed::Value { .. }, patch @ Patch { side: Some(_), .. }) => {
+                    held.extend(patch.facets().flat_map(|facet| ledger.domain.sides(facet)))
+                }
+                (Imposed::Value { kernel, .. }, patch) => {
+                    let pin =
+                        |(unknown, &cell)| (unknown, (cell, Gate::Condition(condition.index)));
+                    pins.extend(kernel.unknowns(space, field).zip(patch.cells.iter()).map(pin))
+                }
+            }
+        }
+        let sources = weak_form.points.iter().filter(|point| point.inflow.field == field);
+        for (index, point) in sources.enumerate() {
+            ledger.add_given(&point.patch, &point.inflow, Some(Gate::Source(index)));
+        }
+        let openings = ledger.openings(&held);
+        ledger.add_openings(&openings);
+        ledger.add_pins(pins, &held, &openings);
+        ledger
+    }
+
+    /// For a derived vector v: −∫ v·n over the rim of its `domain`.
+    pub fn of_derived(
+        context: Context<'a>,
+        index: usize,
+        domain: Domain<'a>,
+        graph: &mut Graph,
+    ) -> Self {
+        let (mut ledger, equations) = (Self::empty(context, 0, domain, &[None]), context.equations);
+        let places = Places::Quadrature(2 * context.space.highest_order());
+        for patch in Patch::of_facets(domain.rim().into_iter(), domain.mesh, equations) {
+            let Some((vector, checks)) = equations.materials[patch.material].derived[index].clone()
+            else {
+                continue;
+            };
+            let inward = graph.vector(Input::Normal).map(|normal| graph.negate(normal));
+            let tests = vec![(Part::Value, graph.dot(&vector.0, &inward))];
+            ledger.add_given(&patch, &Integral { field: 0, places, tests, checks }, None);
+        }
+        ledger
+    }
+
+    /// Adds a gate to some sides, and opens its account with each part that ends there.
+    fn name(&mut self, sides: impl Iterator<Item = Facet>, gate: Gate) {
+        let (mut widened, mut ends) = (FxHashMap::default(), BTreeSet::new());
+        for side in sides {
+            let class = self.class_of.entry(side).or_insert(0);
+            if !self.classes.list()[*class].contains(&gate) {
+                *class = *widened.entry(*class).or_insert_with(|| {
+                    self.classes.number(&[&self.classes.list()[*class][..], &[gate]].concat())
+                });
+            }
+            let beyond = self.domain.across(side).filter(|_| !self.domain.mesh.is_periodic(side));
+            ends.insert((self.zone(side.cell), beyond.map(|other| self.zone(other.cell))));
+        }
+        for (zone, beyond) in ends {
+            for &part in self.parts[zone]
+                .iter()
+                .filter(|p| beyond.is_none_or(|b| !self.parts[b].contains(p)))
+            {
+                self.accounts.number(&(part, gate));
+            }
+        }
+    }
+
+    fn zone(&self, cell: u32) -> usize {
+        self.domain.mesh.zone(cell as usize)
+    }
+
+    fn class(&self, facet: Facet) -> usize {
+        self.class_of.get(&facet).copied().unwrap_or(0)
+    }
+
+    /// A flux that an integral gives, on sides or at a `point`.
+    fn add_given(&mut self, patch: &Patch, integral: &Integral, point: Option<Gate>) {
+        let of_point = point.map(|gate| self.classes.number(&[Gate::Net, gate][..]));
+        let mut shares = Vec::new();
+        for &cell in patch.cells.iter() {
+            let class = of_point
+                .unwrap_or_else(|| self.class(Facet { cell, side: patch.side.unwrap_or(0) as u8 }));
+            for &part in &self.parts[self.domain.mesh.zone(cell as usize)] {
+                for &gate in &self.classes.list()[class] {
+                    let target = self.accounts.number(&(part, gate)) as u32;
+                    shares.push(Share { cell, node: None, target, weight: 1.0 });
+                }
+            }
+        }
+        self.tallies.push((patch.clone(), shares, integral.clone()));
+    }
+
+    /// The `held` sides, the periodic ones, and the seams between zones that touch those or have
+    /// a name.
+    fn openings(&self, held: &BTreeSet<Facet>) -> Vec<Opening> {
+        let (space, mesh) = (self.context.space, self.domain.mesh);
+        let goes_on = |facet: Facet| {
+            let is_free = self.domain.has(facet.cell as usize) && !held.contains(&facet);
+            is_free.then(|| space.continuation(self.field, facet)).flatten()
+        };
+        let periodic = mesh.periodic_facets().into_iter().filter(|&facet| goes_on(facet).is_some());
+        let open = |facet, seam| Opening { facet, class: self.class(facet), seam };
+        let mut openings: Vec<_> =
+            held.iter().copied().chain(periodic).map(|f| open(f, None)).collect();
+        if self.parts.iter().flatten().all(Option::is_none) {
+            return openings;
+        }
+        let named = self.class_of.keys().copied().filter(|&facet| goes_on(facet).is_some());
+        let touched = named.chain(openings.iter().map(|opening| opening.facet));
+        let vertices: BTreeSet<u32> =
+            touched.flat_map(|facet| mesh.corners(facet).to_vec()).collect();
+        let mut seams = BTreeMap::new();
+        for around in vertices.into_iter().map(|vertex| mesh.cells_around().of(vertex as usize)) {
+            let cells = around
+                .iter()
+                .filter(|_| around.iter().any(|&c| self.zone(c) != self.zone(around[0])));
+            for facet in cells.flat_map(|&cell| mesh.sides_of(cell as usize)) {
+                let beyond =
+                    goes_on(facet).filter(|_| !mesh.is_periodic(facet)).map(|f| self.zone(f.cell));
+                seams.extend(
+                    beyond.filter(|&zone| zone != self.zone(facet.cell)).map(|zone| (facet, zone)),
+                );
+            }
+        }
+        openings.extend(seams.into_iter().map(|(facet, zone)| open(facet, Some(zone))));
+        openings
+    }
+
+    fn add_openings(&mut self, openings: &[Opening]) {
+        let nodes = self.context.space.nodes_of(self.field);
+        let mut meetings: Vec<(u32, usize, u8)> = Vec::new();
+        for (index, opening) in openings.iter().enumerate() {
+            meetings.extend(
+                nodes.on_side(opening.facet).map(|(local, node)| (node, index, local as u8)),
+            );
+        }
+        meetings.sort_unstable();
+        let (mut estimates, mut parts, mut open) = (BTreeMap::new(), Vec::new(), Vec::new());
+        for at_node in meetings.chunk_by(|a, b| a.0 == b.0) {
+            parts.clear();
+            parts.extend(
+                at_node.iter().flat_map(|m| &self.parts[self.zone(openings[m.1].facet.cell)]),
+            );
+            parts.sort_unstable();
+            parts.dedup();
+            for &part in &parts {
+                let has = |zone: usize| self.parts[zone].contains(&part);
+                let all = at_node.iter().map(|&(_, index, local)| (openings[index], local));
+                open.clear();
+                open.extend(
+                    all.filter(|(o, _)| has(self.zone(o.facet.cell)) && !o.seam.is_some_and(has)),
+                );
+                self.divide(at_node[0].0 as usize, part, &open, &mut estimates);
+            }
+        }
+        let Context { equations, space, .. } = self.context;
+        for patch in Patch::of_facets(estimates.keys().copied(), self.domain.mesh, equations) {
+            let shares = patch.facets().flat_map(|facet| &estimates[&facet]).copied().collect();
+            let (places, tests, checks) =
+                (Places::Inside(2 * space.orders[self.field]), vec![], vec![]);
+            self.tallies.push((
+                patch,
+                shares,
+                Integral { field: self.field, places, tests, checks },
+            ));
+        }
+    }
+
+    /// Divides the flux into a part at a node among the `open` sides there. Each gets what its
+    /// gradient tells, and of the rest a share by its size.
+    fn divide(
+        &mut self,
+        node: usize,
+        part: Option<usize>,
+        open: &[(Opening, u8)],
+        estimates: &mut BTreeMap<Facet, Vec<Share>>,
+    ) {
+        let (mesh, classes) = (self.domain.mesh, self.classes.list());
+        let size = |&(Opening { facet, .. }, _): &(Opening, u8)| {
+            let (kind, corners) =
+                (mesh.cell(facet.cell as usize).0.side_kind(), mesh.corners(facet));
+            let ring = if self.context.space.axisymmetric {
+                centre(mesh.points(), &corners)[0]
+            } else {
+                1.0
+            };
+            (ring * measure(kind, mesh.points(), &corners)).max(f64::MIN_POSITIVE)
+        };
+        let mut gates: Vec<Gate> = open.iter().flat_map(|o| &classes[o.0.class]).copied().collect();
+        gates.sort_unstable();
+        gates.dedup();
+        gates.retain(|&gate| gate != Gate::Net || part.is_none());
+        let mut weights = Vec::new();
+        for gate in gates {
+            let has_gate = |opening: &&(Opening, u8)| classes[opening.0.class].contains(&gate);
+            let (target, mut weight) = (self.accounts.number(&(part, gate)) as u32, 1.0);
+            if !open.iter().all(|opening| has_gate(&opening)) {
+                weight = open.iter().filter(has_gate).map(size).sum::<f64>()
+                    / open.iter().map(size).sum::<f64>();
+                for opening @ &(Opening { facet, .. }, local) in open {
+                    let weight = f64::from(u8::from(has_gate(&opening))) - weight;
+                    let share = Share { cell: facet.cell, node: Some(local), target, weight };
+                    estimates.entry(facet).or_default().push(share);
+                }
+            }
+            weights.push((target, weight));
+        }
+        weights
+            .into_iter()
+            .for_each(|(target, weight)| self.add_residual(node, part, target, weight));
+    }
+
+    /// What the cells of a part leave over at a node.
+    fn add_residual(&mut self, node: usize, part: Option<usize>, target: u32, weight: f64) {
+        let (space, mesh) = (self.context.space, self.domain.mesh);
+        let (numbering, nodes) = (space.numbering(self.field), space.nodes_of(self.field));
+        let (own, is_inside) =
+            (numbering.unknown(node), |cell: usize| self.parts[mesh.zone(cell)].contains(&part));
+        let is_whole = numbering.images_of(own).next().is_none()
+            && (part.is_none() || nodes.cells_at(node).all(is_inside));
+        match self.rows.as_mut().filter(|_| is_whole) {
+            Some(rows) => rows.push((space.range(self.field).start + own, target, weight)),
+            None => self.of_cells.extend(nodes.cells_at(node).filter(|&cell| is_inside(cell)).map(
+                |cell| {
+                    let local =
+                        nodes.of(cell).iter().take_while(|&&other| other as usize != node).count();
+                    Share { cell: cell as u32, node: Some(local as u8), target, weight }
+                },
+            )),
+        }
+    }
+
+    /// Values at points and edges take what no `held` side does. `pins` has a cell and a gate for
+    /// each such unknown.
+    fn add_pins(
+        &mut self,
+        pins: BTreeMap<usize, (u32, Gate)>,
+        held: &BTreeSet<Facet>,
+        openings: &[Opening],
+    ) {
+        let (space, field) = (self.context.space, self.field);
+        let (numbering, first) = (space.numbering(field), space.range(field).start);
+        let unknowns_on = |facets: &mut dyn Iterator<Item = Facet>| -> BTreeSet<usize> {
+            let nodes =
+                facets.filter(|_| !pins.is_empty()).flat_map(|f| numbering.nodes.on_side(f));
+            nodes.map(|(_, node)| numbering.unknown(node as usize)).collect()
+        };
+        let taken = unknowns_on(&mut held.iter().copied());
+        let counted =
+            unknowns_on(&mut openings.iter().filter(|o| o.seam.is_none()).map(|o| o.facet));
+        for (own, (cell, gate)) in pins.into_iter().map(|(unknown, pin)| (unknown - first, pin)) {
+            for part in self.parts[self.zone(cell)].clone() {
+                for (gate, is_due) in
+                    [(gate, !taken.contains(&own)), (Gate::Net, !counted.contains(&own))]
+                {
+                    let target = self.accounts.number(&(part, gate)) as u32;
+                    for node in [numbering.node(own)]
+                        .into_iter()
+                        .chain(numbering.images_of(own))
+                        .filter(|_| is_due)
+                    {
+                        self.add_residual(node, part, target, 1.0);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The sums over cells and sides, with each share as `aim` turns it.
+    pub fn form(&self, graph: &mut Graph, aim: impl Fn(Share) -> Option<Share>) -> Form {
+        let (Context { equations, weak_form, .. }, mut form) = (self.context, Form::default());
+        let aimed =
+            |shares: &[Share]| -> Vec<Share> { shares.iter().copied().filter_map(&aim).collect() };
+        for (patch, shares, integral) in &self.tallies {
+            let mut integral = integral.clone();
+            if let Places::Inside(_) = integral.places {
+                let outflow =
+                    equations.materials[patch.material].terms[self.field].normal_flux(graph);
+                let inflow = graph.negate(outflow);
+                integral.tests.push((Part::Value, graph.unary(Unary::FiniteOrZero, inflow)));
+            }
+            form.add_tally(&equations.orders, graph, (patch, aimed(shares)), vec![integral]);
+        }
+        let mut by_cell: FxHashMap<u32, Vec<Share>> = FxHashMap::default();
+        aimed(&self.of_cells)
+            .into_iter()
+            .for_each(|share| by_cell.entry(share.cell).or_default().push(share));
+        for job in
+            weak_form.balance.jobs.iter().filter(|job| job.tally.is_none() && !by_cell.is_empty())
+        {
+            let own: Vec<Integral> =
+                job.integrals.iter().filter(|i| i.field == self.field).cloned().collect();
+            let cells = job.patch.cells.iter().filter(|_| !own.is_empty());
+            let shares = cells.filter_map(|cell| by_cell.get(cell)).flatten().copied().collect();
+            form.add_tally(&equations.orders, graph, (&job.patch, shares), own);
+        }
+        form
+    }
+
+    /// What the report calls a gate.
+    pub fn name_of(&self, gate: Gate) -> Option<&'a str> {
+        let unknown = &self.context.equations.unknowns[self.field];
+        match gate {
+            Gate::Boundary(index) => Some(&self.domain.mesh.boundaries()[index].name),
+            Gate::Condition(index) => Some(&unknown.boundaries[index].0.text),
+            Gate::Source(index) => Some(&unknown.points[index].0.text),
+            Gate::Net => None,
+        }
+    }
+}

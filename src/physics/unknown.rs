@@ -1,0 +1,202 @@
+//! What holds of a field or a scalar in all materials.
+
+use super::description::{Author, Description};
+use super::field::{Scheme, Term};
+use super::formula::Formula;
+use super::scope::{Measured, Scope};
+use super::terms::Terms;
+use crate::error::{Error, Result};
+use crate::expr::{Graph, Input, Measure, Part};
+use crate::mesh::Mesh;
+use crate::origin::Name;
+
+pub(crate) struct Unknown {
+    pub name: Name,
+    /// That of a scalar is 0: it is a field with one value for the whole mesh.
+    pub order: usize,
+    pub scheme: Scheme,
+    pub positive: bool,
+    pub damping_scale: Option<f64>,
+    /// Where its conditions hold.
+    pub boundaries: Vec<(Name, Locus)>,
+    /// Where its point sources are.
+    pub points: Vec<(Name, Vec<f64>)>,
+    /// Whether `only_in` says where it exists.
+    pub is_confined: bool,
+    /// For an integral, mean or inflow in the formula of a scalar.
+    pub gauge: Option<Gauge>,
+}
+
+/// Where a condition holds.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Locus {
+    /// The field's exterior, where no other does.
+    Rest,
+    Boundary(usize),
+    Mark(usize),
+    /// The node that is nearest to this point.
+    Point(Vec<f64>),
+}
+
+pub(crate) enum Gauge {
+    /// Over a region or the whole mesh, and whether it is divided by the volume.
+    Volume(Option<usize>, bool),
+    /// The same over a boundary or the exterior.
+    Surface(Option<usize>, bool),
+    /// Of a field, through what has this name in the report.
+    Inflow(usize, Name),
+}
+
+impl Unknown {
+    pub(super) fn scalar(name: Name, gauge: Option<Gauge>) -> Self {
+        let (positive, damping_scale, boundaries, points, is_confined) = Default::default();
+        let (order, scheme) = (0, Scheme::Fem);
+        Self {
+            name,
+            order,
+            scheme,
+            positive,
+            damping_scale,
+            boundaries,
+            points,
+            is_confined,
+            gauge,
+        }
+    }
+
+    /// A place that is both a region and a boundary, as a shape's name may be, is the region.
+    pub(super) fn measured(
+        measured: Measured,
+        field_count: usize,
+        mesh: &Mesh,
+        graph: &Graph,
+    ) -> Result<Self> {
+        let Measured { measure, name, place, of, .. } = measured;
+        let is_mean = measure == Measure::Mean;
+        let gauge = match (measure, place, graph.as_input(of)) {
+            (Measure::Inflow, Some(place), Some(Input::Field(field, Part::Value)))
+                if field < field_count =>
+            {
+                Gauge::Inflow(field, place)
+            }
+            (Measure::Inflow, ..) => {
+                return Err(name
+                    .origin
+                    .error("this function is called as inflow(FIELD, BOUNDARY)"));
+            }
+            (_, None, _) => Gauge::Volume(None, is_mean),
+            (_, Some(place), _) => {
+                let regions = mesh.regions().iter().map(|region| region.name.as_str());
+                let boundaries = mesh.boundaries().iter().map(|boundary| boundary.name.as_str());
+                let index =
+                    place.among("region or boundary", regions.chain(["all"]).chain(boundaries))?;
+                match index.checked_sub(mesh.regions().len()) {
+                    None => Gauge::Volume(Some(index), is_mean),
+                    Some(index) => Gauge::Surface(index.checked_sub(1), is_mean),
+                }
+            }
+        };
+        Ok(Self::scalar(name, Some(gauge)))
+    }
+
+    /// `terms` are this field's in each material.
+    pub(super) fn field(
+        name: &Name,
+        terms: &[&Terms],
+        description: &Description,
+        mesh: &Mesh,
+        scope: &mut Scope<'_>,
+    ) -> Result<Self> {
+        let mut number = |given: Option<(Author, &Formula)>, valid: fn(f64) -> bool, rule: &str| {
+            let Some((author, formula)) = given else { return Ok(None) };
+            let value = scope.constant(formula, author)?;
+            valid(value).then_some(Some(value)).ok_or_else(|| formula.origin.error(rule))
+        };
+        let order = description.setting(name, |field| field.order.as_ref());
+        let order = number(order, |v| v == 1.0 || v == 2.0, "the order is 1 or 2")?.unwrap_or(1.0);
+        let scale = description.setting(name, |field| field.damping_scale.as_ref());
+        let damping_scale = number(scale, |v| v > 0.0, "the damping scale must be positive")?;
+
+        let transported = terms.iter().any(|t| t.has(Term::Drift) || t.has(Term::Velocity));
+        let default =
+            if transported && order == 1.0 { Scheme::ScharfetterGummel } else { Scheme::Fem };
+        let scheme = match description.setting(name, |field| field.scheme) {
+            Some((Author::User, scheme)) => scheme,
+            of_model => description.scheme.or(of_model.map(|s| s.1)).unwrap_or(default),
+        };
+        if order == 2.0 && scheme.is_finite_volume() {
+            let (field, scheme) = (&name.text, scheme.name());
+            let message = format!("{field} has order 2, which needs fem or supg, not {scheme}");
+            return Err(name.origin.error(message));
+        } else if terms.iter().all(|terms| !terms.is_present) {
+            return Err(name.origin.error(format!("`only_in` leaves {} no region", name.text)));
+        }
+
+        let mut boundaries = Vec::new();
+        for assignment in description.assignments(name) {
+            let boundary = assignment.boundary;
+            let locus = match assignment.at {
+                Some(at) => Locus::Point(position(boundary, at, assignment.author, mesh, scope)?),
+                None => Locus::named(boundary, mesh)?,
+            };
+            if matches!(locus, Locus::Mark(_)) && assignment.condition.value.is_none() {
+                return Err(boundary.origin.error(format!(
+                    "`{}` is a point or an edge, and so can only take a `value`",
+                    boundary.text
+                )));
+            }
+            boundaries.push((boundary.clone(), locus));
+        }
+        let mut points = Vec::new();
+        for (author, point, [at, _]) in description.points(name) {
+            if boundaries.iter().any(|(boundary, _)| boundary.text == point.text) {
+                return Err(taken(point));
+            }
+            points.push((point.clone(), position(point, at, author, mesh, scope)?));
+        }
+        Ok(Self {
+            points,
+            order: order as usize,
+            scheme,
+            positive: description.setting(name, |field| field.positive).is_some_and(|s| s.1),
+            damping_scale,
+            boundaries,
+            is_confined: description.confinement(name).is_some(),
+            ..Self::scalar(name.clone(), None)
+        })
+    }
+}
+
+impl Locus {
+    fn named(name: &Name, mesh: &Mesh) -> Result<Self> {
+        let boundaries = mesh.boundaries().iter().map(|boundary| boundary.name.as_str());
+        let marks = mesh.marks().iter().map(|mark| mark.name.as_str());
+        let index = name.among("boundary", ["all"].into_iter().chain(boundaries).chain(marks))?;
+        Ok(match index.checked_sub(1) {
+            None => Self::Rest,
+            Some(index) => {
+                index.checked_sub(mesh.boundaries().len()).map_or(Self::Boundary(index), Self::Mark)
+            }
+        })
+    }
+}
+
+fn taken(point: &Name) -> Error {
+    point.origin.error(format!("`{}` is already a boundary", point.text))
+}
+
+/// The coordinates of a named point.
+fn position(
+    point: &Name,
+    at: &Formula,
+    author: Author,
+    mesh: &Mesh,
+    scope: &mut Scope<'_>,
+) -> Result<Vec<f64>> {
+    if point.text == "all" || mesh.boundary_names().any(|boundary| boundary == point.text) {
+        return Err(taken(point));
+    }
+    let coordinates = scope.tensor(at, author)?.0.into_iter().take(mesh.dimension());
+    let coordinates: Option<_> = coordinates.map(|id| scope.freeze(id)).collect();
+    coordinates.ok_or_else(|| at.origin.error("expected a fixed point"))
+}
