@@ -20,6 +20,14 @@ pub(crate) enum Concern {
     Imbalance(usize),
     FreeBody,
     InconsistentStart,
+    Smearing(usize),
+    OutOfBounds(usize),
+    Pole(usize),
+    /// A field, and one of its conditions.
+    NoArea(usize, usize),
+    DrainedStart(usize),
+    DividedStep,
+    MissedForcing,
     Singularity,
     AdaptationBudget,
     SolverFallback,
@@ -60,6 +68,13 @@ impl Warnings {
             Some(old) => *old = warning,
             None => self.add(warning),
         }
+    }
+
+    /// The texts of those that may explain a failure.
+    pub fn causes(&self) -> Vec<String> {
+        let is_cause =
+            |w: &&Warning| !matches!(w.concern, Concern::SolverFallback | Concern::SolverAccuracy);
+        self.0.iter().filter(is_cause).map(|warning| warning.text.clone()).collect()
     }
 
     pub fn texts(&self) -> Vec<String> {

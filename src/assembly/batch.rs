@@ -24,8 +24,10 @@ fn slot(order: usize, part: Part) -> usize {
         Part::Tail => 1,
         Part::Head => 2,
         Part::Across => 3,
-        Part::Gradient(axis) => 4 + axis,
-        Part::Hessian(a, b) => 7 + 3 * a + b,
+        Part::Behind => 4,
+        Part::Ahead => 5,
+        Part::Gradient(axis) => 6 + axis,
+        Part::Hessian(a, b) => 9 + 3 * a + b,
     };
     3 * index + order
 }
@@ -108,6 +110,10 @@ impl<'a> Batch<'a> {
             }
             Part::Tail => functional.push((site.ends[0], Pack::splat(1.0))),
             Part::Head => functional.push((site.ends[1], Pack::splat(1.0))),
+            Part::Behind | Part::Ahead => {
+                let [near, far] = site.ends_from(part);
+                functional.push((near * shapes.len() + far, Pack::splat(1.0)))
+            }
         }
     }
 
@@ -156,15 +162,38 @@ impl<'a> Batch<'a> {
         index
     }
 
+    /// A field beyond one corner, away from another.
+    fn extrapolate(&self, field: usize, [near, far]: [usize; 2]) -> Pack {
+        let (space, values) = (self.space, &self.state.values[self.space.range(field)]);
+        let (nodes, unknowns) =
+            (space.nodes_of(field).table(self.kind), space.table(field, self.kind));
+        let Some(upstream) = space.upstream(field) else { return Pack::ZERO };
+        let mut result = Pack::ZERO;
+        for (lane, &cell) in self.cells.iter().enumerate() {
+            let (nodes, own) = (nodes.of(cell), values[unknowns.of(cell)[near] as usize]);
+            result[lane] = own;
+            for &(other, share) in
+                &upstream.beyond(nodes[near], nodes[far])[..self.kind.dimension()]
+            {
+                result[lane] += share * (values[other as usize] - own);
+            }
+        }
+        result
+    }
+
     /// Differences from one node keep a large constant from drowning the derivatives.
     #[inline(always)]
     fn interpolate(&mut self, input: Input, part: Part, site: &Site, result: &mut Pack) {
+        if let Input::Field(field, Part::Behind | Part::Ahead) = input {
+            return *result = self.extrapolate(field, site.ends_from(part));
+        }
         let (order, index) = (input.order(&self.space.orders), self.gather(input));
         let (Gathered { nodes, slope, .. }, shapes) =
             (&mut self.gathered[index], &site.shapes[order]);
         match part {
             Part::Tail => *result = nodes[site.ends[0]],
             Part::Head => *result = nodes[site.ends[1]],
+            Part::Behind | Part::Ahead => unreachable!("only a field is extrapolated"),
             Part::Value | Part::Across => {
                 let first = shapes.iter().position(|shape| shape.value != 0.0).unwrap_or(0);
                 let mut sum = nodes[first];
@@ -223,7 +252,7 @@ fn run_kernel(
     batch.geometry.visit(site);
     batch.weight = match rule.places {
         Places::Quadrature(_) | Places::Inside(_) => batch.geometry.weight(rule, site),
-        Places::Corners => batch.geometry.shares[site.ends[0]],
+        Places::Corners | Places::Voronoi => batch.geometry.shares[site.ends[0]],
         _ => Pack::splat(1.0),
     };
     // On a simplex, the gradient of a first-order function is the same at all sites.
@@ -260,6 +289,7 @@ fn run_kernel(
             }),
             Input::Edge(axis) => geometry.edge(site.ends, axis),
             Input::EdgeWeight(a, b) => geometry.edge_weight(site.ends, a, b),
+            Input::Face(axis) => geometry.face(rule, site.ends, axis),
         };
     }
     kernel.program.run(registers);

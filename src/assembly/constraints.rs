@@ -54,6 +54,17 @@ impl Constraints {
         Self { is_fixed, fixed, tied: tied.into_iter().collect(), idle }
     }
 
+    /// A field's rows that a boundary value sets.
+    pub fn held(&self, space: &Space, field: usize) -> impl Iterator<Item = usize> {
+        let (rows, is_used) = (space.range(field), space.is_used(field));
+        let lists = [&self.fixed, &self.tied].map(|list| {
+            &list[list.partition_point(|&k| (k as usize) < rows.start)
+                ..list.partition_point(|&k| (k as usize) < rows.end)]
+        });
+        let all = lists.into_iter().flatten().map(|&row| row as usize);
+        all.filter(move |row| is_used.is_none_or(|is_used| is_used[row - rows.start]))
+    }
+
     /// Clears the rows and columns of the fixed unknowns but for the diagonal, and returns what
     /// stood there, the diagonal included.
     pub fn eliminate(&self, matrix: &mut Matrix) -> Vec<Removed> {

@@ -1,7 +1,7 @@
 //! One field's equation, in the pieces that schemes put together.
 
 use super::patch::Patch;
-use crate::expr::{Graph, Id, Input, Part};
+use crate::expr::{EARLIER_STATES, Graph, Id, Input, Part, Uniform};
 use crate::physics::{Check, Equations, Term, Terms};
 
 /// Which equations hold.
@@ -50,6 +50,14 @@ impl<'a> Equation<'a> {
         let steady = graph.subtract(reaction, self.terms.scalar(Term::Source));
         if !self.transient {
             return steady;
+        }
+        if let Some(integral) = self.terms.capacity_integral {
+            return (0..EARLIER_STATES).fold(steady, |sum, k| {
+                let earlier = graph.input(Input::Earlier(k, self.field, Part::Value));
+                let gain = graph.call(integral, vec![earlier, value], Vec::new());
+                let weight = graph.input(Input::Uniform(Uniform::Weight(k)));
+                graph.dot(&[sum, weight], &[Id::ONE, gain])
+            });
         }
         let rate = graph.rate(self.terms.given(Term::Storage).unwrap_or(value));
         graph.dot(&[self.terms.scalar(Term::Capacity), steady], &[rate, Id::ONE])

@@ -1,7 +1,8 @@
 //! What flows through cells and their sides, in the scheme's own terms.
 
+use super::edge_flux::edge_fluxes;
 use super::finite_element;
-use super::finite_volume::{edge_fluxes, edges, remaining_flux};
+use super::finite_volume::{edges, remaining_flux};
 use super::problem::Problem;
 use super::state::State;
 use crate::error::Result;
@@ -20,7 +21,7 @@ pub(crate) fn cell_fluxes(problem: &Problem, field: usize, state: &State) -> Res
         let mut inside = equation.terms.total_flux(&mut graph);
         let mut along_edges = Vec::new();
         if scheme.is_finite_volume() {
-            let [leaving, arriving] = edge_fluxes(equation.terms, scheme, &mut graph);
+            let [leaving, arriving] = edge_fluxes(&equation, scheme, &mut graph);
             let mut flux = leaving;
             if equation.terms.has(Term::Velocity) {
                 flux = graph.add(leaving, arriving);

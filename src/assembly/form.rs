@@ -21,6 +21,27 @@ pub(super) struct Integral {
 /// A field, and a part of its test or trial functions.
 pub(super) type Operand = (usize, Part);
 
+/// Whose values a part of a field is made of.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Columns {
+    /// Those of the cell's nodes.
+    Own,
+    /// Those beyond the side, one for each node.
+    Across,
+    /// Those beyond one corner and away from another, for each two corners.
+    Upstream,
+}
+
+impl Columns {
+    pub fn of(part: Part) -> Self {
+        match part {
+            Part::Across => Self::Across,
+            Part::Behind | Part::Ahead => Self::Upstream,
+            _ => Self::Own,
+        }
+    }
+}
+
 /// A test, a trial, and the derivative of the one's formula by the other.
 pub(super) type Slope = (Operand, Operand, Id);
 
@@ -47,7 +68,7 @@ impl Stage {
         }
         slopes.retain(|slope| slope.2 != Id::ZERO);
         slopes.sort_by_key(|&(test, trial, formula)| {
-            (test, trial.0, trial.1 == Part::Across, trial.1, formula)
+            (test, trial.0, Columns::of(trial.1), trial.1, formula)
         });
         let formulas: Vec<Id> =
             tests.iter().map(|t| t.1).chain(slopes.iter().map(|s| s.2)).collect();

@@ -4,6 +4,7 @@
 //! shape function is 1 everywhere, so the assembler makes that sum and its derivatives.
 
 use super::conditions::{confined, foreign_gradient};
+use super::finite_volume::common_volumes;
 use super::form::{Form, Integral, Share};
 use super::ledger::{Context, Ledger};
 use super::patch::Patch;
@@ -51,14 +52,15 @@ pub(super) fn form(
     };
     let mut size = if is_mean { 0.0 } else { 1.0 };
     for (patch, weight) in patches.iter().filter(|_| is_mean) {
-        size += weight * space.ranks.sum(shape_integrals(space, patch, 0)?.iter().sum());
+        size += weight * space.ranks.sum(shape_integrals(space, patch, 0, None)?.iter().sum());
     }
     if size == 0.0 {
         return Err(name
             .origin
             .error(format!("{} is over a boundary that has no area", name.text)));
     }
-    let (mut form, places) = (Form::default(), Places::Quadrature(2 * space.highest_order() + 1));
+    let (mut form, quadrature) =
+        (Form::default(), Places::Quadrature(2 * space.highest_order() + 1));
     for (patch, weight) in patches {
         let (integrand, mut checks) = equations.materials[patch.material].integrands[block].clone();
         checks
@@ -72,6 +74,9 @@ pub(super) fn form(
                 .origin
                 .error(format!("{} is not over a boundary, and so has no `normal`", name.text)));
         }
+        let volumes =
+            common_volumes(equations, &[integrand], graph).filter(|_| patch.side.is_none());
+        let places = volumes.unwrap_or(quadrature);
         let tests = vec![(Part::Value, graph.scale(-weight / size, integrand))];
         form.add(
             &space.orders,

@@ -13,6 +13,9 @@ const ZERO: Pack = Pack::ZERO;
 /// Widths this close differ only by the rounding of the grid lines. Taken as equal, they give
 /// equal rows, which a product reads once.
 const EVEN: f64 = 1e-12;
+/// The corner of a triangle may have this much less than a third of it. That of a right angle's
+/// neighbour has a quarter less.
+const LARGEST_LOSS: f64 = 0.75;
 
 pub(super) struct Geometry {
     kind: CellKind,
@@ -31,6 +34,8 @@ pub(super) struct Geometry {
     pub shares: [Pack; 8],
     /// ∫∂ₐφᵢ∂_bφⱼ is Σ weight·gradients[i][a]·gradients[j][b] over this list.
     stiffness: Vec<(Pack, Vec<[Pack; 3]>)>,
+    /// On a distorted box, the weights and gradients at the points that measure the volumes.
+    exact: Vec<(Pack, Vec<[Pack; 3]>)>,
 }
 
 impl Geometry {
@@ -52,6 +57,7 @@ impl Geometry {
             determinant: ZERO,
             shares,
             stiffness,
+            exact: Vec::new(),
         }
     }
 
@@ -296,7 +302,10 @@ impl Geometry {
             }
         }
         self.stiffness.clear();
-        if rule.places == Places::Corners {
+        if rule.places == Places::Voronoi && self.kind == CellKind::Triangle {
+            self.share_by_distance(&volume);
+        }
+        if !matches!(rule.places, Places::Edges { .. }) {
             return;
         }
         for site in &rule.corners[..if is_box { rule.corners.len() } else { 1 }] {
@@ -312,6 +321,48 @@ impl Geometry {
                 (Pack::from_fn(|lane| 1.0 / volume[lane]), integrals(&exact)),
             ]);
         }
+        self.exact = exact;
+    }
+
+    /// Gives each corner of a triangle Σ weight·length²/4 over its edges, which is its Voronoi part.
+    /// Where an obtuse angle would leave one too little, all move towards a third.
+    #[inline(always)]
+    fn share_by_distance(&mut self, volume: &Pack) {
+        let squares = [[1, 2], [2, 0], [0, 1]].map(|ends| {
+            let [x, y] = [0, 1].map(|axis| self.edge(ends, axis));
+            Pack::from_fn(|lane| x[lane] * x[lane] + y[lane] * y[lane])
+        });
+        for lane in 0..LANES {
+            let sum = squares[0][lane] + squares[1][lane] + squares[2][lane];
+            let sides = squares.each_ref().map(|square| square[lane] / sum);
+            // The cotangent of the angle that faces a side goes as 1 − 2·side.
+            let pieces = sides.map(|side| side * (1.0 - 2.0 * side));
+            let whole = pieces[0] + pieces[1] + pieces[2];
+            // How much more than a third each corner has, as a share of a third.
+            let gains = pieces.map(|piece| 0.5 - 1.5 * piece / whole);
+            let blend = LARGEST_LOSS / (-gains[0].min(gains[1]).min(gains[2])).max(LARGEST_LOSS);
+            let parts = [0, 1, 2].map(|k| self.shares[k][lane] * (1.0 + blend * gains[k]));
+            for (share, part) in self.shares.iter_mut().zip(parts) {
+                share[lane] = part * (volume[lane] / (parts[0] + parts[1] + parts[2]));
+            }
+        }
+    }
+
+    /// ∫ φ_tail ∇φ_head − φ_head ∇φ_tail. On a simplex that is the area between their median volumes.
+    pub fn face(&self, rule: &Rule, ends @ [tail, head]: [usize; 2], axis: usize) -> Pack {
+        let mut sum = ZERO;
+        for (site, (weight, gradients)) in rule.measure.iter().zip(&self.exact) {
+            for (a, b, sign) in [(tail, head, 1.0), (head, tail, -1.0)] {
+                sum.add_scaled(sign * site.shapes[1][a].value, &weight.times(&gradients[b][axis]));
+            }
+        }
+        if self.exact.is_empty() {
+            // The gradients of a simplex, or those at the corners of a grid's box.
+            let [from, to] = ends.map(|end| &self.stiffness[end.min(self.stiffness.len() - 1)].1);
+            sum = self.shares[tail].times(&from[head][axis]);
+            sum.add_scaled(-1.0, &self.shares[head].times(&to[tail][axis]));
+        }
+        sum
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 //! Where cells disagree about a node, it takes the value at which they store together what each
 //! would with its own. So cold copper beside hot air starts with the heat that it was given.
 
+use super::finite_volume::volumes;
 use super::kernel::Kernel;
 use super::problem::Problem;
 use super::rule::Places;
@@ -80,8 +81,15 @@ pub(crate) fn conserve_initial(problem: &Problem, field: usize, state: &mut Stat
     });
     let (disputes, mut kernels) = (disputes.collect::<Vec<_>>(), Vec::new());
     for (patch, terms) in &disputes {
-        let (formula, mut weights) =
-            (gain(terms, &mut graph), shape_integrals(space, patch, order)?);
+        let (formula, mut weights) = (
+            gain(terms, &mut graph),
+            shape_integrals(
+                space,
+                patch,
+                order,
+                volumes(problem.equations.unknowns[field].scheme),
+            )?,
+        );
         // The corners of second-order cells have no volume, or a negative one.
         for cell in weights.chunks_mut(space.table(field, patch.kind).width) {
             let floor = 1e-9 * cell.iter().sum::<f64>();

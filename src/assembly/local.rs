@@ -6,7 +6,7 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use super::batch::Batch;
-use super::form::{Job, Share, Slope, Stage};
+use super::form::{Columns, Job, Share, Slope, Stage};
 use super::rule::Site;
 use super::space::Space;
 use crate::expr::{Pack, Part};
@@ -14,8 +14,7 @@ use crate::expr::{Pack, Part};
 /// The entries that couple one test field with one trial field, by rows.
 pub(super) struct Block {
     pub trial: usize,
-    /// Whether its columns are those beyond the side.
-    pub is_across: bool,
+    pub columns: Columns,
     pub start: usize,
     pub width: usize,
 }
@@ -36,7 +35,7 @@ impl Local {
         let mut local = Self { first_row, blocks, residual, entries, row };
         let width = |field: usize| space.table(field, job.patch.kind).width;
         let slopes = job.stages.iter().flat_map(|stage| &stage.slopes).filter(|_| with_matrix);
-        let pairs: BTreeSet<_> = slopes.map(|s| (s.0.0, s.1.0, s.1.1 == Part::Across)).collect();
+        let pairs: BTreeSet<_> = slopes.map(|s| (s.0.0, s.1.0, Columns::of(s.1.1))).collect();
         local.first_row.resize(space.block_count(), None);
         local.blocks.resize_with(space.block_count(), Vec::new);
         for field in job.integrals.iter().map(|integral| integral.field) {
@@ -45,9 +44,10 @@ impl Local {
                 local.residual.resize(local.residual.len() + width(field), Pack::ZERO);
             }
         }
-        for (field, trial, is_across) in pairs {
+        for (field, trial, columns) in pairs {
             let (start, width, height) = (local.entries.len(), width(trial), width(field));
-            local.blocks[field].push(Block { trial, is_across, start, width });
+            let width = if columns == Columns::Upstream { width * width } else { width };
+            local.blocks[field].push(Block { trial, columns, start, width });
             local.entries.resize(start + height * width, Pack::ZERO);
         }
         local
@@ -92,7 +92,7 @@ pub(super) fn add_tests(
                         rows[node].add_scaled(shapes[node].value, &value);
                     }
                 }
-                Part::Hessian(..) | Part::Across => unreachable!("no scheme tests with these"),
+                _ => unreachable!("no scheme tests with another part"),
             }
         }
         for node in 0..if has_flux { shapes.len() } else { 0 } {
@@ -114,11 +114,11 @@ pub(super) fn add_slopes(
     registers: &[Pack],
     mut outputs: &[usize],
 ) {
-    let columns = |slope: &Slope| (slope.1.0, slope.1.1 == Part::Across);
+    let columns = |slope: &Slope| (slope.1.0, Columns::of(slope.1.1));
     for group in stage.slopes.chunk_by(|a, b| (a.0, columns(a)) == (b.0, columns(b))) {
         let ((field, part), (trial, _), _) = group[0];
         let mut blocks = local.blocks[field].iter();
-        let Some(block) = blocks.find(|b| (b.trial, b.is_across) == columns(&group[0])) else {
+        let Some(block) = blocks.find(|b| (b.trial, b.columns) == columns(&group[0])) else {
             return;
         };
         local.row.clear();

@@ -4,6 +4,7 @@ use super::form::Form;
 use super::numbering::Numbering;
 use super::rule::Places;
 use super::space::Space;
+use super::upstream::Upstream;
 use crate::error::{Error, Result};
 use crate::expr::Part;
 use crate::limits::check_memory;
@@ -20,8 +21,8 @@ pub(super) enum Reach {
     Node,
     Edges,
     Cells,
-    /// And the nodes beyond a cut.
-    Across,
+    /// And the nodes beyond a cut, or upstream.
+    Beyond,
 }
 
 /// The reach by test field and trial field.
@@ -32,9 +33,9 @@ pub(super) fn reaches(orders: &[usize], forms: &[&Form]) -> Vec<Vec<Reach>> {
             for &((test, _), (trial, part), _) in &stage.slopes {
                 let test = job.target(test);
                 let reach = match (stage.places(), part, orders[trial]) {
-                    (_, Part::Across, _) => Reach::Across,
+                    (_, Part::Across | Part::Behind | Part::Ahead, _) => Reach::Beyond,
                     (_, Part::Gradient(_) | Part::Hessian(..), _) | (.., 0) => Reach::Cells,
-                    (Places::Corners, ..) => Reach::Node,
+                    (Places::Corners | Places::Voronoi, ..) => Reach::Node,
                     (Places::Edges { diagonals: false }, _, 1) => Reach::Edges,
                     _ => Reach::Cells,
                 };
@@ -58,15 +59,16 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
         let mut row = Vec::new();
         for trial in (0..reaches.len()).filter(|&trial| reach(test, trial) != Reach::Nothing) {
             let numberings = [test, trial].map(|field| space.numbering(field));
-            let is_used = space.is_used(test);
+            let (is_used, upstream) = (space.is_used(test), space.upstream(trial));
             let kind = (
                 numberings.map(std::ptr::from_ref),
                 reach(test, trial),
                 is_used.map(<[_]>::as_ptr),
+                upstream.map(std::ptr::from_ref),
             );
             let index = kinds.iter().position(|known| *known == kind).unwrap_or_else(|| {
                 kinds.push(kind);
-                blocks.push(block(numberings, kind.1, is_used));
+                blocks.push(block(numberings, kind.1, is_used, upstream));
                 blocks.len() - 1
             });
             row.push((space.range(trial).start, index));
@@ -90,9 +92,13 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
     )
 }
 
-/// The rows on each side of a cut, with the columns on the other; ascending.
-fn crossings([tests, trials]: [&Numbering; 2]) -> Vec<[u32; 2]> {
-    let mut pairs = Vec::new();
+/// The rows on each side of a cut, with the columns on the other, and each row with the columns
+/// `upstream` of its neighbours; ascending.
+fn crossings([tests, trials]: [&Numbering; 2], upstream: Option<&Upstream>) -> Vec<[u32; 2]> {
+    let far =
+        upstream.filter(|_| std::ptr::eq(tests, trials)).into_iter().flat_map(Upstream::reach);
+    let mut pairs: Vec<_> =
+        far.map(|[node, column]| [tests.unknown(node as usize) as u32, column]).collect();
     for (facet, columns) in trials.cuts() {
         for (_, node) in tests.nodes.on_side(facet) {
             pairs.extend(
@@ -106,10 +112,18 @@ fn crossings([tests, trials]: [&Numbering; 2]) -> Vec<[u32; 2]> {
 
 /// The pattern that couples two numberings. A scalar's row is full, and an idle one is empty but
 /// for its own node.
-fn block([tests, trials]: [&Numbering; 2], reach: Reach, is_used: Option<&[bool]>) -> Matrix {
+fn block(
+    [tests, trials]: [&Numbering; 2],
+    reach: Reach,
+    is_used: Option<&[bool]>,
+    upstream: Option<&Upstream>,
+) -> Matrix {
     let is_scalar = tests.nodes.order == 0;
-    let crossings =
-        if reach == Reach::Across && !is_scalar { crossings([tests, trials]) } else { Vec::new() };
+    let crossings = if reach == Reach::Beyond && !is_scalar {
+        crossings([tests, trials], upstream)
+    } else {
+        Vec::new()
+    };
     let (mesh, [height, width]) = (&tests.nodes.mesh, [tests, trials].map(|n| n.points().len()));
     // By the last byte of a column: the row and column last met. It spares the sort most repeats.
     let scratch = || ([[u32::MAX; 2]; 256], Vec::new());
@@ -134,17 +148,17 @@ fn block([tests, trials]: [&Numbering; 2], reach: Reach, is_used: Option<&[bool]
         };
         tests.cells_at(row).for_each(|cell| {
             let others = trials.of(cell);
-            let is_here = |node: usize| tests.of(cell)[node] as usize == row;
             match reach {
                 Reach::Nothing => {}
-                Reach::Cells | Reach::Across => others.iter().for_each(&mut add),
+                Reach::Cells | Reach::Beyond => others.iter().for_each(&mut add),
                 Reach::Node => {
                     let nodes = tests.of(cell).iter().zip(others);
                     nodes.filter(|pair| *pair.0 as usize == row).for_each(|pair| add(pair.1));
                 }
                 Reach::Edges => {
-                    let edges = mesh.cell(cell).0.edges().iter();
-                    let touching = edges.filter(|edge| edge.iter().any(|&end| is_here(end)));
+                    let (own, edges) = (tests.of(cell), mesh.cell(cell).0.edges().iter());
+                    let touching =
+                        edges.filter(|edge| edge.iter().any(|&end| own[end] as usize == row));
                     touching.flatten().for_each(|&end| add(&others[end]));
                 }
             }
@@ -187,7 +201,7 @@ pub(super) fn check_size(mesh: &Mesh, orders: &[usize], reaches: &[Vec<Reach>]) 
         }
         Reach::Node => vertices,
         Reach::Edges => vertices * f64::from(2 * dimension + 1),
-        Reach::Cells | Reach::Across => {
+        Reach::Cells | Reach::Beyond => {
             thinness * over_cells(&|kind| pairs_per_cell(kind, [orders[test], orders[trial]]))
         }
     };

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use super::domain::Domain;
 use super::element::side_nodes;
+use super::finite_volume;
 use super::patch::Patch;
 use super::problem::Problem;
 use super::sampling::shape_integrals;
 use crate::error::Result;
 use crate::mesh::NONE;
+use crate::physics::Scheme;
 
 /// Places in a list of nodal values, each with ∫φ over some part of the mesh.
 #[derive(Clone, Default)]
@@ -48,11 +50,11 @@ pub(crate) struct Portions {
 }
 
 impl Portions {
-    /// For values of an `order`, of which `places` gives those of a cell, with their `volumes`.
+    /// For values of an `order` and a `scheme`, of which `places` gives those of a cell, with their `volumes`.
     pub fn new<'a>(
         problem: &Problem,
         domain: Domain<'_>,
-        (order, places): (usize, &dyn Fn(usize) -> &'a [u32]),
+        (order, scheme, places): (usize, Scheme, &dyn Fn(usize) -> &'a [u32]),
         volumes: &[f64],
     ) -> Result<Self> {
         let (space, mesh) = (&problem.space, domain.mesh);
@@ -62,7 +64,7 @@ impl Portions {
                 (boundary.facets.iter().flat_map(|&f| domain.sides(f)), Vec::new());
             for patch in Patch::of_facets(sides, mesh, &problem.equations) {
                 let nodes = side_nodes(patch.kind, order, patch.side.unwrap_or(0));
-                let weights = shape_integrals(space, &patch, order)?;
+                let weights = shape_integrals(space, &patch, order, None)?;
                 for (&cell, weights) in
                     patch.cells.iter().zip(weights.chunks(weights.len() / patch.cells.len()))
                 {
@@ -101,7 +103,9 @@ impl Portions {
             let cells = patch.cells.iter().map(|&cell| cell as usize);
             let nodes = cells
                 .flat_map(|cell| places(cell).iter().map(move |place| (mesh.zone(cell), place)));
-            for ((zone, place), weight) in nodes.zip(shape_integrals(space, &patch, order)?) {
+            for ((zone, place), weight) in
+                nodes.zip(shape_integrals(space, &patch, order, finite_volume::volumes(scheme))?)
+            {
                 if is_shared(place) {
                     *shared.entry((zone, *place)).or_insert(0.0) += weight;
                 }

@@ -8,9 +8,9 @@ use crate::error::{Error, Result};
 use crate::mesh::geometry::{between, centre};
 use crate::mesh::{Locator, Mesh, Point};
 
-/// How far outside a cell, as a fraction of its size, a point still counts as on the mesh. A point
-/// on a curved boundary lies just outside the polygon.
-const MARGIN: f64 = 0.1;
+/// How far outside a cell, as a fraction of its height, a point still counts as in it; and how far
+/// if no other cell is nearer. A point on a curved boundary lies just outside the polygon.
+const MARGIN: [f64; 2] = [0.1, 0.25];
 
 /// A point, as a cell and the shape functions of both orders there.
 pub(crate) struct Probe {
@@ -61,15 +61,31 @@ impl Probe {
             return Err(Error::input(message));
         }
         let point = [0, 1, 2].map(|axis| coordinates.get(axis).copied().unwrap_or(0.0));
-        let candidates = locator.candidates(point).into_iter().map(|cell| {
+        let depth = |cell: usize| {
             let reference = reference_point(mesh, cell, nudged.unwrap_or(point));
             let distances =
                 side_functions(mesh.cell(cell).0).into_iter().map(|f| affine(&f, reference));
             (distances.fold(f64::INFINITY, f64::min), cell)
-        });
-        let inside = candidates.filter(|found| found.0 >= -MARGIN && found.0.is_finite());
-        let best = inside
-            .max_by(|a, b| is_preferred(a.1).cmp(&is_preferred(b.1)).then(a.0.total_cmp(&b.0)));
+        };
+        let rank = |&(depth, cell): &(f64, usize)| depth >= -MARGIN[0] && is_preferred(cell);
+        let best = |cells: Vec<usize>| {
+            let inside = cells
+                .into_iter()
+                .map(depth)
+                .filter(|found| found.0 >= -MARGIN[1] && found.0.is_finite());
+            inside.max_by(|a, b| rank(a).cmp(&rank(b)).then(a.0.total_cmp(&b.0)))
+        };
+        // No curve bulges beyond a side along the axes of a grid.
+        let around = || {
+            best(
+                locator
+                    .around(point, MARGIN[1])
+                    .into_iter()
+                    .filter(|_| mesh.grid().is_none())
+                    .collect(),
+            )
+        };
+        let best = best(locator.candidates(point)).or_else(around);
         let (_, cell) = best.ok_or_else(|| {
             Error::input(format!("the point {coordinates:?} lies outside the mesh"))
         })?;

@@ -11,7 +11,7 @@ use super::conditions::Imposed;
 use super::constraints::Constraints;
 use super::domain::Domain;
 use super::equation::{Equation, Regime};
-use super::form::{Form, Integral};
+use super::form::{Columns, Form, Integral};
 use super::inflows::{InflowMeter, Inflows};
 use super::kernel::Kernel;
 use super::ledger::Context;
@@ -21,7 +21,7 @@ use super::rule::Places;
 use super::space::Space;
 use super::state::{Dependence, Earlier, State};
 use super::weak_form::WeakForm;
-use super::{finite_element, gauges};
+use super::{finite_element, finite_volume, gauges};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Id, Input, Part, Program, Uniform};
 use crate::mesh::Mesh;
@@ -33,7 +33,7 @@ pub(crate) struct Problem {
     pub equations: Equations,
     pub regime: Regime,
     pub constraints: Constraints,
-    /// ∫φ for each unknown; 1 for a scalar.
+    /// ∫φ for each unknown, or its control volume; 1 for a scalar.
     pub volumes: Arc<Vec<f64>>,
     /// Whether one Newton step solves it.
     pub is_linear: bool,
@@ -138,11 +138,17 @@ impl Problem {
         };
         let first_stage = (regime == Regime::Transient)
             .then(|| weak_form.balance.map(orders, &mut graph, |_, _| true, without_second));
+        let constraints = Constraints::new(&space, &weak_form);
+        for &(_, (field, part), _) in weak_form.balance.slopes() {
+            if Columns::of(part) == Columns::Upstream {
+                space.look_upstream(field, &constraints.is_fixed);
+            }
+        }
         Ok(Self {
             first_stage,
             gauges,
             meters: equations.fields().iter().map(|_| OnceLock::new()).collect(),
-            constraints: Constraints::new(&space, &weak_form),
+            constraints,
             jacobian_dependence: (is_linear && !has_memory)
                 .then(|| Dependence::new(&graph, &slopes)),
             groups: groups(space.field_count(), &weak_form.balance),
@@ -317,6 +323,11 @@ impl Problem {
         Ok(targets)
     }
 
+    /// Whether its equations depend on the time.
+    pub fn reads_time(&self) -> bool {
+        self.equations.graph.reads(&self.weak_form.balance.formulas(), Input::is_time)
+    }
+
     /// Whether a boundary value depends on unknowns.
     pub fn has_ties(&self) -> bool {
         !self.constraints.tied.is_empty()
@@ -401,11 +412,16 @@ fn number(
     let space = Space::new(mesh.clone(), blocks, equations.axisymmetric, keeps_order);
     let (mut graph, mut form) = (Graph::new(mesh.dimension()), Form::default());
     for patch in &weak_form.cells {
-        let equations =
-            (0..space.field_count()).map(|f| Equation::new(equations, f, patch, Regime::Steady));
+        let (unknowns, equations) = (
+            &equations.unknowns,
+            (0..space.field_count()).map(|f| Equation::new(equations, f, patch, Regime::Steady)),
+        );
         let integral = |equation: Equation<'_>| {
             let tests = vec![(Part::Value, Id::ONE)];
-            let places = finite_element::places(&equation, &tests, patch.kind, &mut graph);
+            let places =
+                finite_volume::volumes(unknowns[equation.field].scheme).unwrap_or_else(|| {
+                    finite_element::places(&equation, &tests, patch.kind, &mut graph)
+                });
             Integral { field: equation.field, places, tests, checks: Vec::new() }
         };
         let integrals =

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::finite_volume::common_volumes;
 use super::form::Form;
 use super::jumps::Jumps;
 use super::kernel::Kernel;
@@ -94,9 +95,15 @@ impl Quantity {
             all.for_each(|id| *id = jumps.one_sided(*id, graph));
             Some((formulas, checks))
         };
+        let equations = &problem.equations;
+        let formulas: Vec<Id> =
+            equations.materials.iter().filter_map(of).flat_map(|f| f.0).collect();
+        let volumes = common_volumes(equations, &formulas, &equations.graph);
         [
             Self::new(problem, Places::Nodes(order), one_sided),
-            Self::new(problem, Places::Quadrature(2 * order), |material, _| of(material)),
+            Self::new(problem, volumes.unwrap_or(Places::Quadrature(2 * order)), |material, _| {
+                of(material)
+            }),
         ]
     }
 

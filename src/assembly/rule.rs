@@ -4,6 +4,7 @@ use nalgebra::Vector3;
 
 use super::element::{ShapeFunction, midpoint, node_pairs, shapes, side_nodes};
 use super::quadrature::quadrature;
+use crate::expr::Part;
 use crate::mesh::{CellKind, Point};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,6 +15,8 @@ pub(super) enum Places {
     Inside(usize),
     /// The corners, each weighted with ∫φ of its shape function: its share of a control volume.
     Corners,
+    /// The same, but on a triangle each has the part that is nearest to it.
+    Voronoi,
     /// The midpoints of the edges, and of a box's diagonals if asked, each with weight 1.
     Edges { diagonals: bool },
     /// The nodes of this order, each with weight 1.
@@ -36,6 +39,11 @@ pub(super) struct Site {
 impl Site {
     fn new(kind: CellKind, point: Point, weight: f64, ends: [usize; 2]) -> Self {
         Self { shapes: [0, 1, 2].map(|order| shapes(kind, order, point)), weight, ends }
+    }
+
+    /// The end beyond which a value is taken, and the other.
+    pub fn ends_from(&self, part: Part) -> [usize; 2] {
+        if part == Part::Ahead { [self.ends[1], self.ends[0]] } else { self.ends }
     }
 }
 
@@ -66,7 +74,7 @@ impl Rule {
             Places::Quadrature(degree) | Places::Inside(degree) => {
                 quadrature_sites(kind, side, degree)
             }
-            Places::Corners => nodes(1),
+            Places::Corners | Places::Voronoi => nodes(1),
             Places::Nodes(order) => nodes(order),
             Places::Node { order, node } => vec![nodes(order).swap_remove(node)],
             Places::Point(bits) => vec![Site::new(kind, bits.map(f64::from_bits), 1.0, [0; 2])],
@@ -80,7 +88,8 @@ impl Rule {
                     .collect()
             }
         };
-        let finite_volume = matches!(places, Places::Corners | Places::Edges { .. });
+        let finite_volume =
+            matches!(places, Places::Corners | Places::Voronoi | Places::Edges { .. });
         Self {
             places,
             sites,

@@ -98,9 +98,16 @@ impl Kernel {
     }
 }
 
-/// ∫φ over each cell or side of a patch, for each of the cell's nodes of this order.
-pub(super) fn shape_integrals(space: &Space, patch: &Patch, order: usize) -> Result<Vec<f64>> {
-    let places = Places::Quadrature(order + if patch.kind.is_simplex() { 1 } else { 2 });
+/// ∫φ over each cell or side of a patch, for each of the cell's nodes of this order; or their parts
+/// of some control `volumes`.
+pub(super) fn shape_integrals(
+    space: &Space,
+    patch: &Patch,
+    order: usize,
+    volumes: Option<Places>,
+) -> Result<Vec<f64>> {
+    let places =
+        volumes.unwrap_or(Places::Quadrature(order + if patch.kind.is_simplex() { 1 } else { 2 }));
     let kernel = Kernel::new(&[], &Graph::new(0), patch, places, &[], Vec::new());
     let (sites, state) = (&kernel.rule.sites, State::default());
     kernel.collect(space, &state, sites[0].shapes[order].len(), &|site, batch, _, results| {

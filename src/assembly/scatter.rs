@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use super::form::Job;
+use super::form::{Columns, Job};
 use super::local::{Block, Local};
 use super::space::Space;
 use crate::mesh::CellKind;
@@ -48,28 +48,21 @@ impl<'a> Rows<'a> {
         shares
     }
 
-    /// Adds a multiple of one row of a cell's block to a row, if that is among these.
-    fn add(
-        &mut self,
-        row: usize,
-        columns: impl Iterator<Item = u32>,
-        entries: impl Iterator<Item = f64>,
-    ) {
-        if self.range.contains(&row) {
+    /// Adds to an entry, if its row is among these.
+    #[inline]
+    fn add(&mut self, row: usize, column: usize, entry: f64) {
+        if entry != 0.0 && self.range.contains(&row) {
             let (start, end) = (self.starts[row] as usize, self.starts[row + 1] as usize);
-            let values = &mut self.values[start - self.starts[self.range.start] as usize..];
-            for (column, entry) in columns.zip(entries) {
-                // An entry that the pattern lacks is zero.
-                if let Ok(place) = self.columns[start..end].binary_search(&column) {
-                    values[place] += entry;
-                }
+            // An entry that the pattern lacks is zero.
+            if let Ok(place) = self.columns[start..end].binary_search(&(column as u32)) {
+                self.values[start - self.starts[self.range.start] as usize + place] += entry;
             }
         }
     }
 }
 
 /// What does not go into the rows and columns of the cell itself: a tally, and the columns beyond
-/// a cut. Few cells have either.
+/// a cut or upstream.
 pub(super) fn scatter_elsewhere(
     local: &Local,
     space: &Space,
@@ -79,19 +72,27 @@ pub(super) fn scatter_elsewhere(
 ) {
     let add =
         |rows: &mut Rows<'_>, row: usize, block: &Block, [lane, node]: [usize; 2], weight: f64| {
-            let (numbering, offset) =
-                (space.numbering(block.trial), space.range(block.trial).start);
-            let columns = numbering.across(cells[lane], job.patch.side.filter(|_| block.is_across));
-            let entries = local.entries[block.start + node * block.width..].iter();
-            rows.add(
-                row,
-                columns.iter().map(|own| offset as u32 + own),
-                entries.map(|e| weight * e[lane]),
-            );
+            let (cell, offset) = (cells[lane], space.range(block.trial).start);
+            let side = job.patch.side.filter(|_| block.columns == Columns::Across);
+            let columns = space.numbering(block.trial).across(cell, side);
+            let entries = local.entries[block.start + node * block.width..][..block.width].iter();
+            for (k, entry) in entries.map(|e| weight * e[lane]).enumerate().filter(|e| e.1 != 0.0) {
+                let mut add = |own: u32, entry: f64| rows.add(row, offset + own as usize, entry);
+                match space.upstream(block.trial).filter(|_| block.columns == Columns::Upstream) {
+                    None => add(columns[k], entry),
+                    Some(upstream) => {
+                        let (nodes, near) =
+                            (space.nodes_of(block.trial).of(cell as usize), k / columns.len());
+                        let stencil = upstream.beyond(nodes[near], nodes[k % columns.len()]);
+                        stencil.iter().for_each(|&(other, share)| add(other, share * entry));
+                        add(columns[near], entry * stencil.iter().fold(1.0, |rest, s| rest - s.1));
+                    }
+                }
+            }
         };
     if job.tally.is_none() {
         for (field, blocks) in local.blocks.iter().enumerate() {
-            for block in blocks.iter().filter(|block| block.is_across) {
+            for block in blocks.iter().filter(|block| block.columns != Columns::Own) {
                 for (lane, &cell) in cells.iter().enumerate() {
                     for (node, row) in space.unknowns(field, cell as usize).enumerate() {
                         add(&mut rows[field], row, block, [lane, node], 1.0);
@@ -150,14 +151,18 @@ pub(super) fn scatter(
         let (starts, mut places) = (&starts[range.start..], [[0; GROUP]; MAX_GROUPS]);
         let trials: Vec<_> = local.blocks[field]
             .iter()
-            .filter(|block| !block.is_across)
+            .filter(|block| block.columns == Columns::Own)
             .map(|block| {
                 let Range { start, end } = space.range(block.trial);
                 (
                     block,
                     space.table(block.trial, kind),
                     [start as u32, end as u32],
-                    space.numbering(block.trial),
+                    // Limited slopes give a field's rows a shape of their own.
+                    (
+                        std::ptr::from_ref(space.numbering(block.trial)),
+                        space.upstream(block.trial).map(std::ptr::from_ref),
+                    ),
                 )
             })
             .collect();
@@ -169,7 +174,8 @@ pub(super) fn scatter(
                 }
                 let span = starts[row] as usize..starts[row + 1] as usize;
                 let values = &mut values[span.start - starts[0] as usize..][..span.len()];
-                let (columns, mut start, mut known) = (&columns[span], 0, (std::ptr::null(), 0));
+                let (columns, mut start, mut known) =
+                    (&columns[span], 0, ((std::ptr::null(), None), 0));
                 for &(block, table, [offset, end], numbering) in &trials {
                     if columns.get(start).is_some_and(|&column| column < offset) {
                         start = columns.partition_point(|&column| column < offset);
@@ -180,7 +186,7 @@ pub(super) fn scatter(
                         _ => rest.len(),
                     };
                     // Fields that are numbered alike and reach equally far have the same places.
-                    let shape = (std::ptr::from_ref(numbering), length);
+                    let shape = (numbering, length);
                     if std::mem::replace(&mut known, shape) != shape {
                         for (places, nodes) in places.iter_mut().zip(table.of(cell).chunks(GROUP)) {
                             let wanted = from_fn(|k| offset + nodes.get(k).unwrap_or(&0));

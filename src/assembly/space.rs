@@ -6,11 +6,12 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::domain::Domain;
 use super::nodes::{NodeTable, Nodes};
 use super::numbering::Numbering;
+use super::upstream::Upstream;
 use crate::mesh::{CellKind, Facet, Mesh, Point, geometry};
 use crate::ranks::Ranks;
 use crate::sparse::vector;
@@ -43,11 +44,12 @@ pub(crate) struct Space {
     pub(super) share_count: usize,
 }
 
-#[derive(Clone)]
 struct Block {
     numbering: Arc<Numbering>,
     /// For each row, whether a cell of the domain uses it; none if all are used.
     is_used: Option<Arc<Vec<bool>>>,
+    /// For limited slopes, once a problem has needed them.
+    upstream: OnceLock<Upstream>,
 }
 
 impl Space {
@@ -85,7 +87,7 @@ impl Space {
                 None => used_rows(&numbering, Domain { mesh: &mesh, zones: &extent.zones }),
             };
             offsets.push(offsets[index] + numbering.points().len());
-            blocks.push(Block { numbering, is_used });
+            blocks.push(Block { numbering, is_used, upstream: OnceLock::new() });
         }
         let share_count =
             rayon::current_num_threads().min(offsets[orders.len()] / LEAST_SHARE).max(1);
@@ -145,9 +147,10 @@ impl Space {
         self.domain(field).is_whole() && self.extents[field].cuts.is_empty()
     }
 
-    /// Whether a field's unknowns are the mesh's nodes, one for one.
+    /// Whether a field's unknowns are the mesh's nodes, one for one, and reach only their neighbours.
     pub(super) fn is_plain(&self, field: usize) -> bool {
         Arc::ptr_eq(&self.blocks[field].numbering, &self.plain[self.orders[field]])
+            && self.upstream(field).is_none()
     }
 
     /// The side that faces this one, if the field goes on there without a jump.
@@ -159,6 +162,21 @@ impl Space {
     /// For each of a field's rows, whether it is in use; none if all are.
     pub fn is_used(&self, field: usize) -> Option<&[bool]> {
         self.blocks[field].is_used.as_deref().map(Vec::as_slice)
+    }
+
+    pub(super) fn upstream(&self, field: usize) -> Option<&Upstream> {
+        self.blocks[field].upstream.get()
+    }
+
+    /// Prepares that, given which of all unknowns have a boundary value.
+    pub(super) fn look_upstream(&self, field: usize, is_held: &[bool]) {
+        if self.upstream(field).is_none() {
+            let upstream = Upstream::new(
+                (self.numbering(field), self.domain(field)),
+                &is_held[self.range(field)],
+            );
+            self.blocks[field].upstream.get_or_init(|| upstream);
+        }
     }
 
     /// How many are.

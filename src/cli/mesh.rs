@@ -17,17 +17,15 @@ pub(super) fn run(arguments: &Arguments, registry: &Registry, console: &Console)
     let config = arguments.read(registry, console)?;
     let (mesh, output, start) = (&config.simulation.mesh, &config.output, Instant::now());
     let (mut report, mut rows) = describe(mesh);
-    if output.format != Format::None {
-        file::prepare_directory(&output.directory)?;
-        let path = output.directory.join(if output.format == Format::Legacy {
-            "mesh.vtk"
-        } else {
-            "mesh.vtu"
-        });
-        vtk::write(&path, &Dataset::new(mesh))?;
-        report["solution"] = path.to_string_lossy().into();
-        rows.push(vec!["written".into(), path.display().to_string()]);
-    }
+    file::prepare_directory(&output.directory)?;
+    let path = output.directory.join(if output.format == Format::Legacy {
+        "mesh.vtk"
+    } else {
+        "mesh.vtu"
+    });
+    vtk::write(&path, &Dataset::new(mesh))?;
+    report["solution"] = path.to_string_lossy().into();
+    rows.push(vec!["written".into(), path.display().to_string()]);
     let (read, meshing, write) =
         (output.read_seconds, output.mesh_seconds, start.elapsed().as_secs_f64());
     report["seconds"] =

@@ -54,7 +54,10 @@ impl Arguments {
 pub(super) fn run(arguments: &Arguments, registry: &Registry, console: &Console) -> Result<()> {
     let config = arguments.read(registry, console)?;
     let recorded = config.record(&mut Meter::new(console, "assembling"));
-    let Some(report) = recorded.report else { return recorded.result.map(drop) };
+    let Some(report) = recorded.report else {
+        config.output.warnings.iter().for_each(|warning| console.warn(warning));
+        return recorded.result.map(drop);
+    };
     let warnings = report["warnings"].as_array().into_iter().flatten();
     warnings.filter_map(|warning| warning.as_str()).for_each(|warning| console.warn(warning));
     console.result(&report, &summary::describe(&report))?;

@@ -63,7 +63,16 @@ fn tables_of_formulas(entries: &[(Name, Node)]) -> Entries<Entries<Formula>> {
 fn definitions(root: &Node) -> Result<Model> {
     let fields =
         root.within("field").iter().map(|(name, node)| Ok((name.clone(), field(name, node)?)));
+    let warning = |node: &Node| {
+        Ok((node.require("when")?.formula(), node.require("text")?.text().to_owned()))
+    };
     Ok(Model {
+        warnings: root
+            .get("warning")
+            .into_iter()
+            .flat_map(Node::items)
+            .map(warning)
+            .collect::<Result<_>>()?,
         parameters: formulas(root.within("parameters")),
         requirements: formulas(root.within("require")),
         fields: Entries(fields.collect::<Result<_>>()?),

@@ -18,6 +18,10 @@ pub(super) fn plugin() -> Syntax {
     let mut keys = definitions();
     keys.push(("condition", named(named(condition())), "Kinds of boundary: for each, the condition on each field."));
     keys.push(("require", named(Text), "For a parameter, a condition that its value must meet."));
+    keys.push(("warning", list(table([
+        ("when", Text, "A condition."),
+        ("text", Text, "What to tell the user if it holds anywhere."),
+    ])), "Warnings about what the model does poorly."));
     table(keys)
 }
 
@@ -65,7 +69,7 @@ pub(super) fn config(options: &Options) -> Syntax {
             ("array", Text, "An array of the mesh file; formulas read it as NAME."),
         ])), "Measured data."),
         ("discretization", table([
-            ("scheme", scheme(), "By default fem, or scharfetter-gummel for a first-order field with drift or velocity."),
+            ("scheme", scheme(), "By default fem; for a first-order field with transport scharfetter-gummel, and with steep coefficients central."),
             ("axisymmetric", Flag, "Reads x and y as radius and height."),
         ]), "How the equations are discretised."),
         ("solver", super::solver::schema(options), "The linear solver. The defaults need no tuning."),

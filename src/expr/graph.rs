@@ -155,7 +155,7 @@ impl Graph {
         self.functions.len() - 1
     }
 
-    pub(super) fn call(&mut self, function: usize, arguments: Vec<Id>, partials: Vec<usize>) -> Id {
+    pub fn call(&mut self, function: usize, arguments: Vec<Id>, partials: Vec<usize>) -> Id {
         match arguments.iter().map(|&id| self.as_constant(id)).collect::<Option<Vec<f64>>>() {
             Some(values) => {
                 let value = self.functions[function].evaluate(values, &partials, &mut Vec::new());
@@ -234,40 +234,6 @@ impl Graph {
         self.inputs(roots).into_iter().any(is_wanted)
     }
 
-    /// The largest parts of any formula that read this input and no other.
-    pub fn functions_of(&self, input: Input) -> Vec<Id> {
-        // By node: whether it reads this input, whether another, and whether a node that does uses it.
-        let mut facts: Vec<[bool; 3]> = Vec::new();
-        let mut is_inner = vec![false; self.nodes.len()];
-        for node in &self.nodes {
-            let any = |fact: usize| node.operands().iter().any(|id| facts[id.0 as usize][fact]);
-            let (this, other) = match node {
-                Node::Input(read) => (*read == input, *read != input),
-                _ => (any(0), any(1)),
-            };
-            for operand in node.operands().iter().map(|id| id.0 as usize) {
-                *(if other { &mut facts[operand][2] } else { &mut is_inner[operand] }) = true;
-            }
-            facts.push([this, other, false]);
-        }
-        let is_part = |&k: &usize| facts[k][0] && !facts[k][1] && (facts[k][2] || !is_inner[k]);
-        (0..facts.len()).filter(is_part).map(|k| Id(k as u32)).collect()
-    }
-
-    /// The constants that any formula compares this input with.
-    pub fn thresholds(&self, input: Input) -> impl Iterator<Item = f64> {
-        let id = self.known.get(&Node::Input(input)).copied();
-        self.nodes.iter().filter_map(move |node| match *node {
-            Node::Binary(Binary::Less | Binary::LessOrEqual, [a, b]) if Some(a) == id => {
-                self.as_constant(b)
-            }
-            Node::Binary(Binary::Less | Binary::LessOrEqual, [a, b]) if Some(b) == id => {
-                self.as_constant(a)
-            }
-            _ => None,
-        })
-    }
-
     /// Computes something of every node of a formula from the same of its operands.
     pub(super) fn fold<T: Copy>(
         &mut self,
@@ -311,39 +277,17 @@ impl Graph {
         })
     }
 
-    /// The parts of some formulas whose value can jump: comparisons and signs.
-    pub fn switches(&self, roots: &[Id]) -> Vec<Id> {
-        use Binary::{Equal, Less, LessOrEqual, NotEqual};
-        let jumps = |id: &Id| {
-            matches!(
-                self.node(*id),
-                Node::Binary(Less | LessOrEqual | Equal | NotEqual, _)
-                    | Node::Unary(Unary::Sign, _)
-            )
-        };
-        self.reachable(roots).into_iter().filter(jumps).collect()
-    }
-
-    /// All formulas, with these numbers for the run-time parameters. The nodes get other ids.
-    pub fn with_parameters(&self, values: &[f64]) -> Self {
-        let mut graph = Self { functions: self.functions.clone(), ..Self::new(self.dimension) };
-        let mut ids: Vec<Id> = Vec::new();
-        for node in &self.nodes {
-            let operands: Vec<Id> = node.operands().iter().map(|id| ids[id.0 as usize]).collect();
-            ids.push(match node {
-                Node::Input(Input::Uniform(Uniform::Parameter(k))) => graph.constant(values[*k]),
-                _ => graph.rebuild(node.clone(), &operands),
-            });
-        }
-        graph
+    /// The formula with these numbers for the run-time parameters.
+    pub fn with_parameters(&mut self, root: Id, values: &[f64]) -> Id {
+        self.substitute(root, |graph, input| match input {
+            Input::Uniform(Uniform::Parameter(k)) => Some(graph.constant(*values.get(k)?)),
+            _ => None,
+        })
     }
 
     /// The number that a formula comes to, if it reads nothing but these run-time parameters.
     pub fn value(&mut self, root: Id, parameters: &[f64]) -> Option<f64> {
-        let id = self.substitute(root, |graph, input| match input {
-            Input::Uniform(Uniform::Parameter(k)) => Some(graph.constant(*parameters.get(k)?)),
-            _ => None,
-        });
+        let id = self.with_parameters(root, parameters);
         self.as_constant(id)
     }
 

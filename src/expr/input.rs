@@ -16,6 +16,9 @@ pub(crate) enum Part {
     Head,
     /// The value in the cell beyond the side at hand.
     Across,
+    /// The value one edge's length behind the tail, and that as far ahead of the head.
+    Behind,
+    Ahead,
 }
 
 /// An input that is the same at all points.
@@ -59,6 +62,8 @@ pub(crate) enum Input {
     Edge(usize),
     /// −∫ ∂ₐφ_tail ∂_bφ_head over the cell: the edge's weight for one entry of the diffusion.
     EdgeWeight(usize, usize),
+    /// A component of the area, within the cell, between the volumes of the tail and the head.
+    Face(usize),
 }
 
 impl Input {

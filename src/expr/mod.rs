@@ -11,6 +11,7 @@ mod measure;
 mod operation;
 mod pack;
 mod parser;
+mod parts;
 mod program;
 mod tensor;
 #[cfg(test)]
@@ -19,7 +20,7 @@ mod tests;
 pub use dual::Dual;
 pub(crate) use dual::Function;
 pub(crate) use graph::{Graph, Id};
-pub(crate) use input::{Input, Part, Uniform};
+pub(crate) use input::{EARLIER_STATES, Input, Part, Uniform};
 pub(crate) use lexer::{is_name, names};
 pub(crate) use measure::{Measure, MeasureCall};
 pub(crate) use operation::{Binary, Unary};

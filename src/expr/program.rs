@@ -32,6 +32,15 @@ pub(crate) struct Program {
 
 impl Program {
     pub fn new(graph: &Graph, formulas: &[Id]) -> Self {
+        Self::with_lanes(graph, formulas, false)
+    }
+
+    /// For a batch of times, in place of points.
+    pub fn in_time(graph: &Graph, formulas: &[Id]) -> Self {
+        Self::with_lanes(graph, formulas, true)
+    }
+
+    fn with_lanes(graph: &Graph, formulas: &[Id], are_times: bool) -> Self {
         let ids = graph.reachable(formulas);
         let register = |id: &Id| ids.partition_point(|other| other < id);
         let mut program = Self {
@@ -44,7 +53,7 @@ impl Program {
             varies[target] = graph.node(id).operands().iter().any(|id| varies[register(id)]);
             let instruction = match graph.node(id) {
                 Node::Constant(_) => continue,
-                Node::Input(Input::Uniform(uniform)) => {
+                Node::Input(Input::Uniform(uniform)) if !are_times || *uniform != Uniform::Time => {
                     program.uniforms.push((target, *uniform));
                     continue;
                 }
@@ -86,6 +95,23 @@ impl Program {
 
     pub fn run(&self, registers: &mut [Pack]) {
         execute(&self.instructions, registers);
+    }
+
+    /// The first formula at many values of one input. The others are in the `registers`.
+    pub fn tabulate(
+        &self,
+        (input, values): (Input, &[f64]),
+        registers: &mut [Pack],
+        results: &mut Vec<f64>,
+    ) {
+        let register = self.inputs.iter().find(|known| known.1 == input).map(|known| known.0);
+        results.clear();
+        for values in values.chunks(LANES) {
+            register
+                .inspect(|&register| registers[register][..values.len()].copy_from_slice(values));
+            self.run(registers);
+            results.extend_from_slice(&registers[self.outputs[0]][..values.len()]);
+        }
     }
 
     /// The first formula at a single point, for a caller that cannot batch its points.

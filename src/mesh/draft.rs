@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::gaps::{seam, touch};
 use super::geometry::{Bounds, Orientation, centre, orientation, shown};
 use super::grid::AXES;
-use super::locate::BoxTree;
 use super::refine::cut_into_simplices;
 use super::topology::TASK;
 use super::{
@@ -13,9 +13,6 @@ use super::{
 };
 use crate::error::{Error, Result};
 use crate::parallel;
-
-/// Positions that differ by less than this share of the mesh's extent count as equal.
-const TOLERANCE: f64 = 1e-12;
 
 /// A mesh of lower dimension than 3 may leave its line or plane by this share of its extent.
 const MAX_BULGE: f64 = 1e-7;
@@ -167,7 +164,7 @@ impl Draft {
             };
             mesh.data.push(Data { name: data.name.clone(), values, ..*data });
         }
-        self.notes.extend(seam(&mesh));
+        self.notes.extend(seam(&mesh).or_else(|| touch(&mesh)));
         mesh.notes = self.notes;
         Ok(mesh)
     }
@@ -474,21 +471,4 @@ fn faces_the_same_way(mesh: &Mesh, facet: Facet, other: Facet) -> bool {
         2 => mine[0] == theirs[0],
         count => (0..count).any(|k| theirs[k] == mine[0] && theirs[(k + 1) % count] == mine[1]),
     }
-}
-
-/// A warning if two exterior vertices coincide, as they do where parts were meshed separately.
-fn seam(mesh: &Mesh) -> Option<String> {
-    let mut vertices: Vec<u32> =
-        mesh.exterior().iter().flat_map(|&f| mesh.corners(f).to_vec()).collect();
-    vertices.sort_unstable();
-    vertices.dedup();
-    let point = |index: usize| mesh.points[vertices[index] as usize];
-    let reach = TOLERANCE * Bounds::around((0..vertices.len()).map(point)).extent();
-    let tree = BoxTree::new(vertices.len(), |index| Bounds::around([point(index)]));
-    let is_double = |&point: &Point| tree.meeting(Bounds::around([point]).widened(reach)).len() > 1;
-    let place = shown((0..vertices.len()).map(point).find(is_double)?, mesh.dimension);
-    Some(format!(
-        "two nodes coincide at {place}, so nothing flows between their cells; unless that is a \
-         crack, merge them (in Gmsh, with Coherence or BooleanFragments)"
-    ))
 }

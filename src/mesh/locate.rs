@@ -69,20 +69,31 @@ impl<'a> BoxTree<'a> {
 
     /// The items whose boxes meet `query`, ascending.
     pub(super) fn meeting(&self, query: Bounds) -> Vec<usize> {
+        self.search(|bounds| bounds.meets(&query))
+    }
+
+    /// The items whose boxes pass a test, which must hold of any box around one that passes.
+    fn search(&self, passes: impl Fn(&Bounds) -> bool) -> Vec<usize> {
         let mut found = Vec::new();
-        self.descend(&self.levels, 0, &query, &mut found);
+        self.descend(&self.levels, 0, &passes, &mut found);
         found.sort_unstable();
         found
     }
 
-    fn descend(&self, levels: &[Vec<Bounds>], node: usize, query: &Bounds, found: &mut Vec<usize>) {
+    fn descend(
+        &self,
+        levels: &[Vec<Bounds>],
+        node: usize,
+        passes: &impl Fn(&Bounds) -> bool,
+        found: &mut Vec<usize>,
+    ) {
         let Some((boxes, below)) = levels.split_last() else {
             let items = self.order[FAN * node..].iter().take(FAN).map(|&item| item as usize);
-            return found.extend(items.filter(|&item| (self.bounds)(item).meets(query)));
+            return found.extend(items.filter(|&item| passes(&(self.bounds)(item))));
         };
         for child in FAN * node..boxes.len().min(FAN * (node + 1)) {
-            if boxes[child].meets(query) {
-                self.descend(below, child, query, found);
+            if passes(&boxes[child]) {
+                self.descend(below, child, passes, found);
             }
         }
     }
@@ -106,11 +117,13 @@ impl<'a> Locator<'a> {
 
     /// The cells whose slightly widened bounding box holds `point`, ascending.
     pub(crate) fn candidates(&self, point: Point) -> Vec<usize> {
-        self.near(point, 0.0)
+        self.0.meeting(Bounds::around([point]))
     }
 
-    /// The same for all points within `reach` of `point` along each axis.
-    pub(crate) fn near(&self, point: Point, reach: f64) -> Vec<usize> {
-        self.0.meeting(Bounds::around([point]).widened(reach))
+    /// Those whose box does if it is widened by this share of its extent.
+    pub(crate) fn around(&self, point: Point, share: f64) -> Vec<usize> {
+        self.0.search(|bounds| {
+            bounds.widened(share * bounds.extent()).meets(&Bounds::around([point]))
+        })
     }
 }

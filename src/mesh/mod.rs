@@ -7,6 +7,7 @@ mod contents;
 mod data;
 mod delaunay;
 mod draft;
+mod gaps;
 pub(crate) mod geometry;
 mod grid;
 mod lattice;

@@ -29,6 +29,8 @@ pub(crate) struct Description {
     /// Names for arrays of the mesh file.
     pub arrays: Entries<Name>,
     pub scheme: Option<Scheme>,
+    /// The fields whose diffusion was found to be too steep for elements.
+    pub steep: Vec<String>,
     pub axisymmetric: bool,
     /// The parameters whose values are given at run time. All others are folded into the formulas.
     pub varied: Vec<Name>,

@@ -20,12 +20,21 @@ pub enum Scheme {
     Upwind,
     /// Vertex-centred finite volumes with central fluxes.
     Central,
+    /// Vertex-centred finite volumes with limited slopes: of second order, and without new extremes.
+    Limited,
 }
 
 impl Scheme {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Fem, Self::Supg, Self::ScharfetterGummel, Self::Upwind, Self::Central];
-    pub(crate) const NAMES: [&str; 5] = ["fem", "supg", "scharfetter-gummel", "upwind", "central"];
+    pub(crate) const ALL: [Self; 6] = [
+        Self::Fem,
+        Self::Supg,
+        Self::ScharfetterGummel,
+        Self::Upwind,
+        Self::Central,
+        Self::Limited,
+    ];
+    pub(crate) const NAMES: [&str; 6] =
+        ["fem", "supg", "scharfetter-gummel", "upwind", "central", "limited"];
 
     pub(crate) fn name(self) -> &'static str {
         Self::NAMES[self as usize]
@@ -33,6 +42,11 @@ impl Scheme {
 
     pub(crate) fn is_finite_volume(self) -> bool {
         !matches!(self, Self::Fem | Self::Supg)
+    }
+
+    /// Whether transport makes no new extremes.
+    pub(crate) fn is_bounded(self) -> bool {
+        matches!(self, Self::ScharfetterGummel | Self::Upwind | Self::Limited)
     }
 }
 

@@ -18,6 +18,8 @@ pub(crate) struct Material {
     pub terms: Vec<Terms>,
     /// None for a model's quantity outside the regions of that model.
     pub derived: Vec<Option<(Tensor, Vec<Check>)>>,
+    /// The model's warnings, each with its condition.
+    pub warnings: Vec<(Id, String)>,
     /// The formula of each named scalar.
     pub(super) scalars: Vec<Id>,
     /// By unknown: the first argument of an integral, mean or inflow.
@@ -48,10 +50,20 @@ impl Material {
             material.terms.push(terms);
         }
         material.add_scalars(description, scope)?;
+        let has_model = is_within(description.model.settings.only_in.as_deref());
+        for (condition, text) in description.model.warnings.iter().filter(|_| has_model) {
+            material.warnings.push((scope.scalar(condition, Author::Model)?, text.clone()));
+        }
         for (author, name, formula) in description.merged(|layer| &layer.derived) {
             let mut compiled = None;
-            if author == Author::User || is_within(description.model.settings.only_in.as_deref()) {
+            if author == Author::User || has_model {
                 let value = scope.tensor(formula, author)?;
+                if scope.graph.reads(&value.0, |input| matches!(input, Input::Normal(_))) {
+                    return Err(formula.origin.error(
+                        "`normal` exists on boundaries alone; use it in a [scalar], within \
+                         integral(…, BOUNDARY)",
+                    ));
+                }
                 let checks = finite(format!("derived.{}", name.text), formula, &value.0, scope)?;
                 compiled = Some((value, checks));
             }

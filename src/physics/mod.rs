@@ -1,5 +1,6 @@
 //! Equations as users write them, and their translation into formulas over a mesh's regions.
 
+mod antiderivative;
 mod check;
 mod condition;
 mod coupling;

@@ -26,6 +26,8 @@ pub struct Model {
     pub(crate) parameters: Entries<Formula>,
     /// By parameter, a condition that its value must meet.
     pub(crate) requirements: Entries<Formula>,
+    /// Conditions, each with what to tell the user where it holds.
+    pub(crate) warnings: Vec<(Formula, String)>,
     pub(crate) fields: Entries<Field>,
     pub(crate) scalars: Entries<Scalar>,
     pub(crate) functions: Entries<Function>,
@@ -70,6 +72,12 @@ impl Model {
     /// Refuses a constant value of `parameter` for which `condition` does not hold.
     pub fn require(mut self, parameter: &str, condition: &str) -> Self {
         self.requirements.set(parameter, condition.into());
+        self
+    }
+
+    /// Warns with this `text` if the `condition` holds anywhere.
+    pub fn warn(mut self, condition: &str, text: &str) -> Self {
+        self.warnings.push((condition.into(), text.into()));
         self
     }
 

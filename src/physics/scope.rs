@@ -293,12 +293,18 @@ impl<'a> Scope<'a> {
 
     /// The number that a formula comes to at present, if it is one.
     pub(super) fn freeze(&mut self, id: Id) -> Option<f64> {
+        let id = self.with_present_parameters(id);
+        self.graph.as_constant(id)
+    }
+
+    /// A formula with numbers in the place of its run-time parameters.
+    pub(super) fn with_present_parameters(&mut self, id: Id) -> Id {
         for input in self.graph.inputs(&[id]) {
             if let Input::Uniform(Uniform::Parameter(index)) = input {
                 self.frozen.push(index);
             }
         }
-        self.graph.value(id, self.values)
+        self.graph.with_parameters(id, self.values)
     }
 
     /// A formula that must come to one finite number.

@@ -1,12 +1,13 @@
 //! The coefficients of one field in one material, as formulas.
 
+use super::antiderivative;
 use super::check::{Check, Checked};
 use super::description::Description;
 use super::field::Term;
 use super::scope::Scope;
 use super::side::Side;
 use crate::error::Result;
-use crate::expr::{Graph, Id, Input, Part, Tensor};
+use crate::expr::{Graph, Id, Input, Part, Program, Tensor, Uniform};
 use crate::origin::Name;
 
 pub(crate) struct Terms {
@@ -16,6 +17,8 @@ pub(crate) struct Terms {
     /// By [`Term`]. A vector has three entries, and the diffusion one or nine.
     values: Vec<Option<Tensor>>,
     checks: Vec<(Term, Check)>,
+    /// The function that integrates the capacity between two values, if it has one.
+    pub capacity_integral: Option<usize>,
     /// One for each of the field's boundaries.
     pub sides: Vec<Side>,
     /// The strength of each of its point sources.
@@ -26,7 +29,15 @@ impl Terms {
     /// No term at all, not even the default capacity.
     pub(super) fn none(field: usize) -> Self {
         let (values, (checks, sides, points)) = (vec![None; Term::ALL.len()], Default::default());
-        let mut terms = Self { field, is_present: true, values, checks, sides, points };
+        let mut terms = Self {
+            field,
+            is_present: true,
+            values,
+            checks,
+            capacity_integral: None,
+            sides,
+            points,
+        };
         terms.set(Term::Capacity, Id::ZERO, Vec::new());
         terms
     }
@@ -50,12 +61,53 @@ impl Terms {
             let key = format!("field.{}.{key}", name.text);
             let value = shaped(term, scope.tensor(formula, author)?, scope.graph.dimension)
                 .map_err(|message| formula.origin.error(message).context(&key))?;
+            if scope.graph.reads(&value.0, |input| matches!(input, Input::Normal(_))) {
+                return Err(formula
+                    .origin
+                    .error("`normal` exists on boundaries alone")
+                    .context(&key));
+            }
             let checked = Checked::new(key, formula);
             let checks = checks(term, &value, &checked, &mut scope.graph)?;
             terms.checks.extend(checks.into_iter().map(|check| (term, check)));
             terms.values[term as usize] = Some(value);
         }
+        terms.capacity_integral = terms.integrate_capacity(scope);
         Ok(terms)
+    }
+
+    /// For a capacity that depends on the field alone, and may have a peak: it is no polynomial.
+    fn integrate_capacity(&self, scope: &mut Scope<'_>) -> Option<usize> {
+        let (capacity, own) = (self.scalar(Term::Capacity), Input::Field(self.field, Part::Value));
+        let is_foreign =
+            |input| input != own && !matches!(input, Input::Uniform(Uniform::Parameter(_)));
+        let is_curve = !scope.graph.reads(&[capacity], is_foreign)
+            && self.degree(Term::Capacity, &mut scope.graph) == usize::MAX;
+        let capacity = is_curve.then(|| scope.with_present_parameters(capacity))?;
+        let function = antiderivative::integral(Program::new(&scope.graph, &[capacity]), own);
+        Some(scope.graph.define(function))
+    }
+
+    /// A term's degree as a polynomial in the field's own value.
+    pub fn degree(&self, term: Term, graph: &mut Graph) -> usize {
+        let own = |input| usize::from(input == Input::Field(self.field, Part::Value));
+        let entries = self.values[term as usize].iter().flat_map(|value| &value.0);
+        entries.map(|&id| graph.degree(id, own)).max().unwrap_or(0)
+    }
+
+    /// Whether `flux` is a function of the field, and not of its gradient: a conservation law.
+    pub fn has_flux_function(&self, graph: &Graph) -> bool {
+        let parts =
+            graph.inputs(&self.vector(Term::Flux)).into_iter().filter_map(|input| match input {
+                Input::Field(field, part) if field == self.field => Some(part),
+                _ => None,
+            });
+        parts.eq([Part::Value])
+    }
+
+    /// Whether anything carries the field along.
+    pub fn is_transported(&self, graph: &Graph) -> bool {
+        self.has(Term::Drift) || self.has(Term::Velocity) || self.has_flux_function(graph)
     }
 
     pub(super) fn set(&mut self, term: Term, value: Id, checks: Vec<Check>) {

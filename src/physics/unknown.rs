@@ -15,6 +15,8 @@ pub(crate) struct Unknown {
     /// That of a scalar is 0: it is a field with one value for the whole mesh.
     pub order: usize,
     pub scheme: Scheme,
+    /// Whether that was asked for.
+    pub has_chosen_scheme: bool,
     pub positive: bool,
     pub damping_scale: Option<f64>,
     /// Where its conditions hold.
@@ -50,11 +52,12 @@ pub(crate) enum Gauge {
 impl Unknown {
     pub(super) fn scalar(name: Name, gauge: Option<Gauge>) -> Self {
         let (positive, damping_scale, boundaries, points, is_confined) = Default::default();
-        let (order, scheme) = (0, Scheme::Fem);
+        let (order, scheme, has_chosen_scheme) = (0, Scheme::Fem, false);
         Self {
             name,
             order,
             scheme,
+            has_chosen_scheme,
             positive,
             damping_scale,
             boundaries,
@@ -117,13 +120,16 @@ impl Unknown {
         let scale = description.setting(name, |field| field.damping_scale.as_ref());
         let damping_scale = number(scale, |v| v > 0.0, "the damping scale must be positive")?;
 
-        let transported = terms.iter().any(|t| t.has(Term::Drift) || t.has(Term::Velocity));
-        let default =
-            if transported && order == 1.0 { Scheme::ScharfetterGummel } else { Scheme::Fem };
-        let scheme = match description.setting(name, |field| field.scheme) {
-            Some((Author::User, scheme)) => scheme,
-            of_model => description.scheme.or(of_model.map(|s| s.1)).unwrap_or(default),
+        let positive = description.setting(name, |field| field.positive).is_some_and(|s| s.1);
+        let chosen = match description.setting(name, |field| field.scheme) {
+            Some((Author::User, scheme)) => Some(scheme),
+            of_model => description.scheme.or(of_model.map(|s| s.1)),
         };
+        let is_delicate = positive || description.steep.contains(&name.text);
+        let scheme = chosen.unwrap_or_else(|| match order {
+            1.0 => default_scheme(terms, is_delicate, &mut scope.graph),
+            _ => Scheme::Fem,
+        });
         if order == 2.0 && scheme.is_finite_volume() {
             let (field, scheme) = (&name.text, scheme.name());
             let message = format!("{field} has order 2, which needs fem or supg, not {scheme}");
@@ -158,12 +164,34 @@ impl Unknown {
             points,
             order: order as usize,
             scheme,
-            positive: description.setting(name, |field| field.positive).is_some_and(|s| s.1),
+            has_chosen_scheme: chosen.is_some(),
+            positive,
             damping_scale,
             boundaries,
             is_confined: description.confinement(name).is_some(),
             ..Self::scalar(name.clone(), None)
         })
+    }
+}
+
+/// For first order. Elements undershoot ahead of a front, which a field that `is_delicate` or has
+/// a nonlinear storage cannot bear. The flux function of such a field, as gravity's in a soil, is
+/// weak beside its diffusion.
+fn default_scheme(terms: &[&Terms], is_delicate: bool, graph: &mut Graph) -> Scheme {
+    let mut stores = |terms: &&Terms| {
+        terms.degree(Term::Storage, graph) > 1 || terms.capacity_integral.is_some()
+    };
+    let is_delicate = is_delicate || terms.iter().any(&mut stores);
+    let mut is_carried = |terms: &&Terms| {
+        let is_soil = is_delicate && terms.degree(Term::Diffusion, graph) > 0;
+        terms.has(Term::Drift)
+            || terms.has(Term::Velocity)
+            || (terms.has_flux_function(graph) && !is_soil)
+    };
+    match (terms.iter().any(&mut is_carried), is_delicate) {
+        (true, _) => Scheme::ScharfetterGummel,
+        (false, true) => Scheme::Central,
+        (false, false) => Scheme::Fem,
     }
 }
 

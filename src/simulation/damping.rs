@@ -5,6 +5,10 @@ use crate::assembly::Problem;
 
 /// A positive field may lose this share of its value in one step as it is.
 const LARGEST_LOSS: f64 = 0.9;
+/// A step that leaves less than this share has cancelled the value to rounding.
+const LEAST_SHARE: f64 = 1e-12;
+/// A value within this share of its field's range is at the end of that.
+const AT_END: f64 = 1e-2;
 
 /// Whether a field that is solved for is damped.
 pub(super) fn is_used(problem: &Problem) -> bool {
@@ -12,14 +16,39 @@ pub(super) fn is_used(problem: &Problem) -> bool {
     fields.any(|(k, field)| problem.solves(k) && (field.positive || field.damping_scale.is_some()))
 }
 
-/// Whether a change exceeds a damping scale, but leaves all positive fields well above zero.
+/// Whether a change exceeds a damping scale, or takes a positive field near zero, but not both.
 pub(super) fn is_optional(problem: &Problem, values: &[f64], change: &[f64]) -> bool {
     let (space, fields) = (&problem.space, || problem.equations.fields().iter().enumerate());
     let exceeds =
         |field, scale: Option<f64>| scale.is_some_and(|s| space.largest(field, change) > s);
     let loses = |field| space.range(field).any(|k| change[k] < -LARGEST_LOSS * values[k]);
     fields().any(|(k, field)| exceeds(k, field.damping_scale))
-        && space.ranks.maximum(fields().any(|(k, field)| field.positive && loses(k)).into()) == 0.0
+        != (space.ranks.maximum(fields().any(|(k, field)| field.positive && loses(k)).into()) > 0.0)
+}
+
+/// Lets positive fields fall from `start` as far as a step can tell a value from zero.
+pub(super) fn keep_positive(problem: &Problem, start: &[f64], values: &mut [f64]) {
+    for (field, _) in problem.equations.fields().iter().enumerate().filter(|pair| pair.1.positive) {
+        for k in problem.space.range(field).filter(|&k| !problem.constraints.is_fixed[k]) {
+            values[k] = values[k].max(LEAST_SHARE * start[k]).max(f64::MIN_POSITIVE.sqrt());
+        }
+    }
+}
+
+/// Holds back the nodes that began at the least value of their field, for the `side` 0, or at the
+/// greatest, and have moved beyond. No shorter step would bring them back. Says whether any had.
+pub(super) fn confine(problem: &Problem, start: &[f64], side: usize, values: &mut [f64]) -> bool {
+    let (space, sign, mut has_moved) = (&problem.space, [-1.0, 1.0][side], false);
+    for field in 0..space.field_count() {
+        let ends = space.bounds(field, start);
+        let (end, near) = (ends[side], AT_END * (ends[1] - ends[0]));
+        for k in space.range(field).filter(|&k| !problem.constraints.is_fixed[k]) {
+            if sign * (values[k] - end) > 0.0 && sign * (end - start[k]) <= near {
+                (values[k], has_moved) = (end, true);
+            }
+        }
+    }
+    space.ranks.maximum(has_moved.into()) > 0.0
 }
 
 /// Damps the step from `start` to `values`, which is `fraction` of `change`.

@@ -4,18 +4,20 @@ use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use super::definition::{Simulation, Study, Sweep};
-use super::fallback;
 use super::journal::Seconds;
 use super::meters::Meters;
 use super::observer::{self, Observer};
 use super::solution::{Position, Solution, Step};
 use super::start;
 use super::system::System;
-use super::time::{Accumulation, Stepper, Time};
-use crate::assembly::{Array, Estimate, Problem, Regime, State, warnings};
-use crate::error::{ErrorKind, Result};
+use super::time::{Accumulation, Stepper, Time, missed_forcing};
+use super::{drainage, fallback};
+use crate::assembly::{
+    Array, Estimate, Problem, Regime, State, bounds, is_closed, is_steep, smearing, warnings,
+};
+use crate::error::{Error, ErrorKind, Result};
 use crate::mesh::Mesh;
-use crate::physics::{Author, Scope};
+use crate::physics::{Author, Scope, Term};
 use crate::warning::{Concern, Warning};
 
 pub(super) struct Driver {
@@ -27,6 +29,8 @@ pub(super) struct Driver {
     pub stepper: Option<Stepper>,
     /// The steps shown since the state was last initialised.
     pub shown: usize,
+    /// The warnings that the last of them had.
+    told: Vec<String>,
     /// Where the present study begins and how much it covers, as shares of the whole run.
     pub span: [f64; 2],
     /// The time worked up to the last pause, and since when work has gone on.
@@ -66,8 +70,37 @@ impl Driver {
             .warnings
             .extend(simulation.mesh.notes().iter().cloned().map(Warning::about_input));
         let (stepper, span, clock) = (None, [0.0, 1.0], (0.0, started));
-        let mut driver = Self { simulation, system, meters, stepper, shown: 0, span, clock };
-        driver.reset().map(|()| driver)
+        let mut driver =
+            Self { simulation, system, meters, stepper, shown: 0, told: Vec::new(), span, clock };
+        driver.reset()?;
+        driver.choose_schemes().map(|()| driver)
+    }
+
+    /// Gives finite volumes to the fields whose data prove too much for their default.
+    fn choose_schemes(&mut self) -> Result<()> {
+        let System { problem, state, .. } = &self.system;
+        for (field, unknown) in problem.equations.fields().iter().enumerate() {
+            let range = || {
+                let targets = problem.boundary_values(state, false).unwrap_or_default().into_iter();
+                let mut data: Vec<f64> =
+                    targets.filter(|t| problem.space.field_of(t.0) == field).map(|t| t.1).collect();
+                data.extend(
+                    problem
+                        .space
+                        .bounds(field, &state.values)
+                        .iter()
+                        .filter(|_| problem.regime == Regime::Transient),
+                );
+                bounds(&data)
+            };
+            if is_steep(problem, field, state, range)? {
+                self.simulation.description.steep.push(unknown.name.text.clone());
+            }
+        }
+        match self.simulation.description.steep.is_empty() {
+            true => Ok(()),
+            false => self.enter(self.rewritten(problem.regime, &state.parameters)?),
+        }
     }
 
     /// Goes back to the first time and the initial values.
@@ -171,8 +204,12 @@ impl Driver {
         let mut named =
             problem.equations.unknowns.iter().enumerate().filter(|u| u.1.gauge.is_none());
         if self.system.residual.is_empty() && named.any(|(block, _)| follows(block)) {
-            self.system
-                .enter(Arc::new(self.rewritten(Regime::Instant, &self.system.state.parameters)?));
+            let (instant, state) = (
+                self.rewritten(Regime::Instant, &self.system.state.parameters)?,
+                &self.system.state,
+            );
+            let before = drainage::may_drain(&instant, state).then(|| state.values.clone());
+            self.system.enter(Arc::new(instant));
             let result = fallback::solve_cold(&mut self.system, observer);
             self.system.enter(problem.clone());
             self.system.forget_solution();
@@ -185,7 +222,15 @@ impl Driver {
                 result => result?,
             }
             problem.measure_all(&mut self.system.state, true)?;
+            if let Some(before) = before {
+                self.system.journal.warnings.extend(drainage::warnings(
+                    &problem,
+                    before,
+                    &self.system.state,
+                )?);
+            }
         }
+        self.system.journal.warnings.extend(missed_forcing(&time, &problem, &self.system.state)?);
         self.stepper = Some(Stepper::new(time, &problem));
         Ok(())
     }
@@ -223,6 +268,55 @@ impl Driver {
             .extend(self.simulation.description.notes().into_iter().map(Warning::about_input));
         journal.warnings.extend(warnings(problem, state)?);
         Ok(())
+    }
+
+    /// Warns of what a solution shows to have gone wrong. What takes long is looked for ever less
+    /// often, and when a study `is_over`.
+    fn review(&mut self, is_over: bool) -> Result<()> {
+        let System { problem, state, journal, watch, residual, .. } = &mut self.system;
+        if residual.is_empty() {
+            return Ok(());
+        } else if is_over || problem.regime == Regime::Steady {
+            let is_euler = self.stepper.as_ref().is_some_and(Stepper::is_euler);
+            watch.accept(problem, state, [is_euler, true], &mut journal.warnings);
+        }
+        if is_over || problem.regime == Regime::Steady || self.shown.is_power_of_two() {
+            journal.warnings.extend(watch.poles(problem, state)?);
+        }
+        // The first meshes of an adaptive run are not its result.
+        let is_round = matches!(self.simulation.study, Study::Adapt(_)) && !is_over;
+        if is_over || (self.shown.max(1).is_power_of_two() && !is_round) {
+            for field in 0..problem.space.field_count() {
+                journal.warnings.extend(smearing(problem, field, state)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds to the failure of a solve what may have caused it, unless a step has told that.
+    pub fn explain(&mut self, error: Error) -> Error {
+        if error.kind() != ErrorKind::Solve {
+            return error;
+        }
+        let _ = self.inspect();
+        let System { problem, journal, .. } = &self.system;
+        let mut notes = journal.warnings.causes();
+        notes.retain(|note| !self.told.contains(note));
+        for (field, unknown) in problem.equations.fields().iter().enumerate() {
+            let (name, mut graph) = (&unknown.name.text, problem.equations.graph.clone());
+            let mut terms =
+                problem.equations.materials.iter().map(|material| &material.terms[field]);
+            if is_closed(problem, field) {
+                notes.push(format!("{name} has no boundary value, transfer or reaction"));
+            } else if self.stepper.is_some()
+                && terms.any(|terms| terms.degree(Term::Capacity, &mut graph) > 0)
+            {
+                notes.push(format!("the capacity of {name} depends on it; its integral, given as `storage`, is easier to solve for"));
+            }
+        }
+        error.amend(|cause| {
+            notes.iter().fold(cause.to_owned(), |text, note| text + "\nnote: " + note)
+        })
     }
 
     /// The present state in numbers.
@@ -265,7 +359,9 @@ impl Driver {
         if is_last {
             self.inspect()?;
         }
+        self.review(is_last)?;
         let solution = self.solution(estimate, is_last)?;
+        solution.warnings().clone_into(&mut self.told);
         self.shown += 1;
         self.pause();
         let shown = observer.step(&solution);

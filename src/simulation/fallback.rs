@@ -1,10 +1,10 @@
 //! What to try when Newton's method fails: another start, or a way there in shorter steps.
 
+use super::chop::Chop;
 use super::jacobian::Goal;
 use super::newton::{Failure, NewtonOptions};
 use super::observer::Observer;
 use super::system::System;
-use crate::assembly::{is_closed, warnings};
 use crate::error::{Error, Result};
 
 /// The shortest step, as a fraction of the whole way.
@@ -39,7 +39,16 @@ pub(super) fn solve_predicted(
             }
         }
     }
-    system.reach(&goal, system.options, observer)
+    let result = system.reach(&goal, system.options, observer);
+    if result.as_ref().is_err_and(|failure| !failure.is_fatal()) {
+        // If steps were chopped they are so no more, and the other way round.
+        let was_chopped = system.chop.take().is_some();
+        system.chop = Chop::new(&system.problem, &system.state).filter(|_| !was_chopped);
+        if was_chopped || system.chop.is_some() {
+            return system.reach(&goal, system.options, observer);
+        }
+    }
+    result
 }
 
 /// How far a failed way got, from 0 to 1, and why no further.
@@ -72,7 +81,7 @@ pub(super) fn advance(
     Err(Stuck { reached, failure: Failure::OutOfSteps(MAX_ATTEMPTS) })
 }
 
-/// Solves from a start that may be far off. A failure is told with what may have caused it.
+/// Solves from a start that may be far off.
 pub(super) fn solve_cold(system: &mut System, observer: &mut dyn Observer) -> Result<()> {
     let may_retry = |result: &Result<(), Failure>, system: &System| {
         !system.problem.is_linear && result.as_ref().is_err_and(|failure| !failure.is_fatal())
@@ -81,24 +90,15 @@ pub(super) fn solve_cold(system: &mut System, observer: &mut dyn Observer) -> Re
     if may_retry(&result, system) && leave_zero(system)? {
         result = system.solve(observer);
     }
-    let error = match (may_retry(&result, system), result) {
-        (_, Ok(())) => return Ok(()),
-        (_, Err(Failure::Fatal(error))) => return Err(error),
-        (false, Err(failure)) => failure.into(),
-        (true, Err(first)) => match raise_load(system, observer) {
-            Ok(()) => return Ok(()),
-            Err(Stuck { failure: Failure::Fatal(error), .. }) => return Err(error),
-            Err(Stuck { reached, .. }) => Error::from(first).amend(|cause| advice(cause, reached)),
-        },
-    };
-    let problem = &system.problem;
-    let warnings = warnings(problem, &system.state).unwrap_or_default().into_iter().map(|w| w.text);
-    let closed =
-        problem.equations.fields().iter().enumerate().filter(|(k, _)| is_closed(problem, *k));
-    let notes = warnings.chain(closed.map(|(_, field)| {
-        format!("{} has no boundary value, transfer or reaction", field.name.text)
-    }));
-    Err(error.amend(|cause| notes.fold(cause.to_owned(), |text, note| text + "\nnote: " + &note)))
+    match (may_retry(&result, system), result) {
+        (true, Err(first)) => {
+            raise_load(system, observer).map_err(|Stuck { reached, failure }| match failure {
+                Failure::Fatal(error) => error,
+                _ => Error::from(first).amend(|cause| advice(cause, reached)),
+            })
+        }
+        (_, result) => Ok(result?),
+    }
 }
 
 fn advice(cause: &str, reached: f64) -> String {

@@ -11,6 +11,7 @@ use crate::assembly::{
 use crate::error::Result;
 use crate::mesh::{Locator, Mesh, Point};
 use crate::origin::Origin;
+use crate::physics::Scheme;
 
 pub(crate) struct Results {
     pub fields: Vec<(String, Summary)>,
@@ -87,12 +88,14 @@ impl Meters {
                 probes: probes.collect::<Result<_>>()?,
             }))
         };
+        let scheme = |field: usize| equations.unknowns[field].scheme;
         let mut fields: Vec<FieldMeter> = Vec::new();
         for field in 0..space.field_count() {
             let (domain, numbering) = (space.domain(field), space.numbering(field));
             let is_twin = |k: &usize| {
                 std::ptr::eq(space.numbering(*k), numbering)
                     && fields[*k].layout.zones == domain.zones
+                    && scheme(*k) == scheme(field)
             };
             let (places, volumes) =
                 (|cell| numbering.of(cell), &problem.volumes[space.range(field)]);
@@ -100,7 +103,12 @@ impl Meters {
                 Some(twin) => fields[twin].layout.clone(),
                 None => layout(
                     domain,
-                    Portions::new(problem, domain, (space.orders[field], &places), volumes)?,
+                    Portions::new(
+                        problem,
+                        domain,
+                        (space.orders[field], scheme(field), &places),
+                        volumes,
+                    )?,
                 )?,
             };
             fields.push(FieldMeter::new(problem, field, layout));
@@ -115,7 +123,7 @@ impl Meters {
                 Some(twin) => twin.layout.clone(),
                 None => layout(
                     domain,
-                    Portions::new(problem, domain, (nodes.order, &places), &volumes)?,
+                    Portions::new(problem, domain, (nodes.order, Scheme::Fem, &places), &volumes)?,
                 )?,
             };
             let counts =

@@ -3,15 +3,17 @@
 //! | Layer | Files |
 //! |---|---|
 //! | Newton's method on any equations | `newton` |
-//! | One solve of a problem | `scaling`, `floating`, `projection`, `border`, `linear`, `jacobian`, `damping`, `system` |
+//! | One solve of a problem | `scaling`, `floating`, `projection`, `border`, `linear`, `jacobian`, `damping`, `chop`, `watch`, `system` |
 //! | Getting from one solution to the next | `path`, `fallback`, `time`, `marking` |
-//! | A run that can be driven | `definition`, `start`, `summary`, `meters`, `solution`, `driver` |
+//! | A run that can be driven | `definition`, `start`, `drainage`, `summary`, `meters`, `solution`, `driver` |
 //! | Loops over it | `sweep`, `refinement`, `study`, and the public `simulator` |
 
 mod adapt;
 mod border;
+mod chop;
 mod damping;
 mod definition;
+mod drainage;
 mod driver;
 mod fallback;
 mod floating;
@@ -35,6 +37,7 @@ mod summary;
 mod sweep;
 mod system;
 mod time;
+mod watch;
 
 pub use adapt::Adapt;
 pub use definition::Simulation;

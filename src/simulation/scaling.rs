@@ -9,6 +9,12 @@ use crate::sparse::{Matrix, vector};
 /// zero by cancellation, and is measured against them.
 const NEGLIGIBLE: f64 = 1e-4;
 
+/// Below this, the value of a positive field of some `size` is as good as zero, and has no relative
+/// accuracy. Minority carriers stay above it.
+pub(super) fn negligible(size: f64) -> f64 {
+    1e-40 * size
+}
+
 /// The solver's system is diag(rows)·J·diag(columns), with entries and unknowns near 1.
 pub(super) struct Scaling {
     pub rows: Vec<f64>,
@@ -155,7 +161,7 @@ impl Scaling {
             let (size, positive) = (if size > 0.0 { size } else { 1.0 }, unknown.positive);
             values[problem.space.range(field)]
                 .iter()
-                .map(move |&v| if positive && v > 0.0 { v } else { size })
+                .map(move |&v| if positive && v > 0.0 { v.max(negligible(size)) } else { size })
         };
         sizes.enumerate().flat_map(of_field).collect()
     }

@@ -77,7 +77,7 @@ impl Simulator {
         let is_inspected = std::mem::replace(&mut self.is_inspected, true);
         // What cannot be evaluated yet shows in the solve, with its context.
         let _ = is_inspected || self.driver.inspect().is_ok();
-        let result = task(&mut self.driver, &mut self.audience);
+        let result = task(&mut self.driver, &mut self.audience).map_err(|e| self.driver.explain(e));
         self.driver.pause();
         self.failure = result.as_ref().err().cloned();
         result

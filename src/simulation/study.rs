@@ -87,7 +87,8 @@ impl Simulation {
 
     /// The same, showing `observer` the progress and every step.
     pub fn solve_observed(&self, observer: &mut dyn Observer) -> Result<Solution> {
-        run(&mut Driver::new(self, self.regime(), false)?, true, observer)
+        let mut driver = Driver::new(self, self.regime(), false)?;
+        run(&mut driver, true, observer).map_err(|error| driver.explain(error))
     }
 
     /// The run just before its first solve, or in time before the first stage.

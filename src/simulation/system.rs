@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use super::chop::Chop;
 use super::damping;
 use super::jacobian::{Goal, Jacobian};
 use super::journal::Journal;
 use super::linear::Linear;
 use super::newton::{Accuracy, Defect, Equations, Failure, Jacobians, Newton, NewtonOptions, Step};
 use super::observer::{self, Observer};
+use super::scaling::{Scaling, negligible};
+use super::watch::Watch;
 use crate::assembly::{Problem, Regime, State, is_closed};
 use crate::error::Result;
 use crate::solver::{Options, Structure};
@@ -28,6 +31,9 @@ pub(super) struct System {
     pub residual: Vec<f64>,
     /// The relative size of each Newton step that led to it.
     pub updates: Vec<f64>,
+    pub watch: Watch,
+    /// There once Newton's method has needed it.
+    pub chop: Option<Chop>,
     newton: Newton,
     jacobian: Jacobian,
     linear: Linear,
@@ -40,17 +46,32 @@ impl System {
         solver: Options,
         options: NewtonOptions,
     ) -> Self {
-        let (journal, residual, updates, newton, jacobian) = Default::default();
+        let (journal, residual, updates, watch, newton, jacobian) = Default::default();
         let linear = Linear::new(solver);
-        Self { problem, state, journal, options, residual, updates, newton, jacobian, linear }
+        Self {
+            problem,
+            state,
+            journal,
+            options,
+            residual,
+            updates,
+            watch,
+            chop: None,
+            newton,
+            jacobian,
+            linear,
+        }
     }
 
     /// Moves on to another problem. The solver stays if the pattern does.
     pub fn enter(&mut self, problem: Arc<Problem>) {
+        if problem.regime != self.problem.regime {
+            self.watch = Watch::default();
+        }
         if !problem.has_pattern_of(&self.problem) || problem.regime != self.problem.regime {
             self.linear.clear();
         }
-        (self.problem, self.jacobian) = (problem, Jacobian::default());
+        (self.problem, self.jacobian, self.chop) = (problem, Jacobian::default(), None);
     }
 
     /// Frees the matrices and the solver.
@@ -61,7 +82,7 @@ impl System {
 
     /// To be called when the data or the state were changed from outside.
     pub fn forget_solution(&mut self) {
-        (self.residual, self.updates) = Default::default();
+        (self.residual, self.updates, self.watch) = Default::default();
         self.state.earlier.clear();
         self.linear.forget_loads();
     }
@@ -69,6 +90,23 @@ impl System {
     /// Whether the last solve found the equations smooth on its way.
     pub fn was_smooth(&self) -> bool {
         !self.newton.met_obstacle
+    }
+
+    /// The size of each field, or of what the others could make of one that is nothing but rounding.
+    pub fn field_sizes(&self) -> Vec<f64> {
+        let sizes = |scaling: &Scaling| {
+            scaling.field_sizes(
+                &self.problem,
+                &self.state.values,
+                &vec![0.0; self.state.values.len()],
+            )
+        };
+        self.linear
+            .scaling
+            .as_ref()
+            .filter(|_| self.problem.space.block_count() > 1)
+            .map(sizes)
+            .unwrap_or_default()
     }
 
     pub fn goal(&self) -> Result<Goal, Failure> {
@@ -89,15 +127,16 @@ impl System {
     ) -> Result<(), Failure> {
         self.journal.progress.newton_iteration = 0;
         observer::report(observer, &self.journal.progress).map_err(Failure::Fatal)?;
+        self.watch.begin(&self.problem, &self.state);
         let Self { problem, state, journal, jacobian, linear, newton, .. } = self;
         let jacobians = match problem.regime {
             Regime::Transient if jacobian.is_usable(problem, state) => Jacobians::Inherited,
             Regime::Transient => Jacobians::Kept,
             Regime::Steady | Regime::Instant => Jacobians::Fresh,
         };
-        let residual = Vec::new();
+        let (residual, chop) = (Vec::new(), self.chop.as_ref());
         let mut attempt =
-            Attempt { problem, state, journal, jacobian, linear, goal, observer, residual };
+            Attempt { problem, state, journal, jacobian, linear, goal, chop, observer, residual };
         self.updates = if problem.is_linear {
             attempt.solve_linear().map(|()| Vec::new())?
         } else {
@@ -107,6 +146,7 @@ impl System {
                 .inspect_err(|_| attempt.state.values = start)?
         };
         self.residual = attempt.residual;
+        self.watch.widen(&self.problem, &self.state);
         self.problem.measure_all(&mut self.state, false).map_err(Failure::undefined)
     }
 
@@ -127,6 +167,7 @@ struct Attempt<'a> {
     jacobian: &'a mut Jacobian,
     linear: &'a mut Linear,
     goal: &'a Goal,
+    chop: Option<&'a Chop>,
     observer: &'a mut dyn Observer,
     /// The one that was evaluated last.
     residual: Vec<f64>,
@@ -191,14 +232,23 @@ impl Equations for Attempt<'_> {
             return;
         }
         vector::add_scaled(values, fraction, change);
-        if is_damped {
-            damping::damp(self.problem, start, change, fraction, values);
+        match is_damped {
+            true => damping::damp(self.problem, start, change, fraction, values),
+            false => damping::keep_positive(self.problem, start, values),
         }
         for &(k, target) in &self.goal.targets {
             if values[k] == start[k] + change[k] {
                 values[k] = target;
             }
         }
+        if let Some(chop) = self.chop.filter(|_| is_damped) {
+            // A storage that is undefined fails the residual too.
+            let _ = chop.apply(self.problem, start, self.state);
+        }
+    }
+
+    fn confine(&mut self, start: &[f64], side: usize) -> bool {
+        damping::confine(self.problem, start, side, &mut self.state.values)
     }
 
     fn residual(&mut self) -> Result<Vec<f64>> {
@@ -251,8 +301,10 @@ impl Equations for Attempt<'_> {
             let share = (most - least) / most.max(-least);
             let is_nearly_constant = share < NEARLY_CONSTANT[0] && space.orders[field] > 0;
             let share = if is_nearly_constant { share.max(NEARLY_CONSTANT[1]) } else { 1.0 };
-            let at_node =
-                |k: usize| change[k].abs() / if values[k] > 0.0 { values[k] } else { size };
+            let at_node = |k: usize| {
+                change[k].abs()
+                    / if values[k] > 0.0 { values[k].max(negligible(size)) } else { size }
+            };
             match problem.equations.unknowns[field].positive {
                 true => {
                     space.ranks.maximum(space.range(field).map(at_node).fold(0.0, f64::max)) / share
@@ -269,7 +321,7 @@ impl Equations for Attempt<'_> {
     }
 
     fn has_damping(&self) -> bool {
-        damping::is_used(self.problem)
+        self.chop.is_some() || damping::is_used(self.problem)
     }
 
     fn could_skip_damping(&self, change: &[f64]) -> bool {

@@ -7,7 +7,7 @@ use crate::harness::{
     Desk, assert_near, assert_relative, assert_warns, inflow, nodal_error, number, shipped, solve,
 };
 
-const SCHEMES: [&str; 5] = ["fem", "supg", "scharfetter-gummel", "upwind", "central"];
+const SCHEMES: [&str; 6] = ["fem", "supg", "scharfetter-gummel", "upwind", "central", "limited"];
 
 #[test]
 fn scharfetter_gummel_is_exact_at_the_nodes_of_a_layer() {
@@ -55,7 +55,8 @@ fn scharfetter_gummel_stays_within_its_boundary_values() {
         let summary = solution.summary("u").unwrap();
         assert!(summary.min > -1e-9 && summary.max < 1.0 + 1e-9, "{overrides:?}: {summary:?}");
         assert!(
-            solution.value_at("u", &[2.0, 0.3]).unwrap() > 0.9 && solution.warnings().is_empty(),
+            solution.value_at("u", &[2.0, 0.3]).unwrap() > 0.9
+                && solution.warnings().iter().all(|text| text.contains("smears")),
             "{:?}",
             solution.warnings()
         );

@@ -153,3 +153,19 @@ pub fn assert_warns(solution: &Solution, words: &str) {
         solution.warnings()
     );
 }
+
+#[track_caller]
+pub fn assert_quiet(solution: &Solution) {
+    assert!(solution.warnings().is_empty(), "{:?}", solution.warnings());
+}
+
+#[track_caller]
+pub fn assert_within(solution: &Solution, field: &str, [least, most]: [f64; 2]) {
+    let (summary, slack) = (solution.summary(field).unwrap(), 1e-6 * (most - least));
+    assert!(
+        summary.min >= least - slack && summary.max <= most + slack,
+        "{} to {}",
+        summary.min,
+        summary.max
+    );
+}

@@ -5,6 +5,7 @@ mod bad_input;
 mod commands;
 mod conservation;
 mod files;
+mod fronts;
 mod hard_problems;
 mod harness;
 mod imports;

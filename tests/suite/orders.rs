@@ -68,6 +68,7 @@ fn finite_elements_have_their_order_on_every_cell() {
 fn finite_volumes_have_their_order_on_every_cell() {
     check_every_cell("scharfetter-gummel", 1, [2.0, 1.0], [32, 16, 10]);
     check_every_cell("central", 1, [2.0, 1.0], [32, 16, 10]);
+    check_every_cell("limited", 1, [2.0, 1.0], [32, 16, 10]);
     check_every_cell("upwind", 1, [1.0, 1.0], [128, 64, 20]);
 }
 

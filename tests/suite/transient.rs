@@ -1,6 +1,8 @@
 //! Time stepping.
 
-use crate::harness::{assert_near, assert_relative, inflow, nodal_error, solve, steps, try_solve};
+use crate::harness::{
+    assert_near, assert_relative, assert_warns, inflow, nodal_error, solve, steps, try_solve,
+};
 
 /// u = (1 + x²)·sin t and the constraint v = u² are exact in space, so all error is in time.
 const PROBLEM: &str = r#"
@@ -169,7 +171,7 @@ fn transport_in_a_computed_flow_keeps_a_constant() {
             1e-5,
         );
     }
-    assert!(solve(config, &["field.h.scheme=fem"]).warnings()[0].contains("give field.h `scheme"));
+    assert_warns(&solve(config, &["field.h.scheme=fem"]), "give field.h `scheme");
 }
 
 /// Neumann's solution: the front lies at 2λ√(κt), where λ·exp(λ²)·erf(λ) = Stefan number / √π.

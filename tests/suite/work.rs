@@ -71,6 +71,7 @@ fn a_wetting_front_is_followed_in_what_it_stores() {
         content = "0.102 + 0.266 * saturation"
         conductivity = "0.00922 * sqrt(saturation) * (1 - sqrt(1 - saturation^2))^2"
         [field.h]
+        scheme = "fem"
         storage = "content"
         diffusion = "conductivity"
         flux = "-conductivity"
@@ -89,6 +90,7 @@ fn a_melting_front_wastes_few_steps_on_its_kinks() {
         mesh.grid = { max = [0.5], cells = [500] }
         time.end = 1e4
         [field.T]
+        scheme = "fem"
         storage = "if(T < 0, 2.1e6, 4.2e6) * T + 334e6 * liquid"
         diffusion = "2.2 - 1.6 * liquid"
         initial = -5

@@ -38,6 +38,12 @@ pub(crate) trait Equations {
     /// Sets x = `start` + fraction·`change`.
     fn advance(&mut self, start: &[f64], change: &[f64], step: Step);
 
+    /// Where F is undefined at x: moves back what has left the range of `start` on its lower `side`,
+    /// 0, or its upper one. Says whether anything had.
+    fn confine(&mut self, _start: &[f64], _side: usize) -> bool {
+        false
+    }
+
     /// −F(x).
     fn residual(&mut self) -> Result<Vec<f64>>;
 

@@ -26,6 +26,8 @@ pub(super) struct Arrival {
     pub fraction: f64,
     pub right: Vec<f64>,
     pub defect: Defect,
+    /// Whether some unknowns were held back, to keep the equations defined.
+    is_confined: bool,
 }
 
 fn visit(
@@ -35,8 +37,18 @@ fn visit(
     step: Step,
 ) -> Result<Arrival, Failure> {
     equations.advance(start, change, step);
-    let right = equations.residual().map_err(Failure::undefined)?;
-    Ok(Arrival { fraction: step.fraction, defect: equations.defect(&right), right })
+    let (mut right, mut is_confined) = (equations.residual().map_err(Failure::undefined), false);
+    for side in 0..2 {
+        if matches!(right, Err(Failure::Undefined(_))) && equations.confine(start, side) {
+            (right, is_confined) = (equations.residual().map_err(Failure::undefined), true);
+        }
+    }
+    right.map(|right| Arrival {
+        fraction: step.fraction,
+        defect: equations.defect(&right),
+        right,
+        is_confined,
+    })
 }
 
 /// The whole step, if it leaves at most `share` of the residual `before`. Otherwise x stays.
@@ -105,13 +117,14 @@ impl LineSearch {
             return Ok(end);
         }
         let (start, length) = (equations.iterate().to_vec(), equations.length(change));
-        let is_safe = equations.has_damping() || length < TINY_STEP * (change.len() as f64).sqrt();
+        let is_tiny = length < TINY_STEP * (change.len() as f64).sqrt();
+        let is_safe = equations.has_damping() || is_tiny;
         let mut fraction = 1.0;
         loop {
             let trial = visit(equations, &start, change, Step { fraction, is_damped: true });
             let trial = trial.and_then(|end| {
                 let (Defect { norm, largest }, wanted) = (end.defect, 1.0 - fraction / 4.0);
-                let is_better = is_safe
+                let is_better = (is_safe && (!end.is_confined || is_tiny))
                     || (self.forced < FORCED_STEPS && fraction <= SHORTEST_STEP)
                     || norm <= wanted * before
                     || largest < ROUNDING

@@ -4,9 +4,12 @@ use crate::assembly::{Problem, Quantity, State, Storage};
 use crate::error::Result;
 use crate::expr::{Input, Part};
 use crate::physics::Term;
+use crate::simulation::system::System;
 
 /// A field's range counts as at least this share of its size, and the second of its kin's range.
 const LEAST_RANGE: [f64; 2] = [1e-6, 1e-3];
+/// And as this share of what other fields could make of it, since it may be their rounding.
+const NOISE: f64 = 1e-9;
 
 pub(super) struct Control {
     tolerance: f64,
@@ -81,7 +84,8 @@ impl Control {
 
     /// The root mean square, over the domain, of how far the step's end lies off the line through
     /// its start and its first stage; relative to what is allowed.
-    pub fn error(&mut self, problem: &Problem, state: &State, diagonal: f64) -> Result<f64> {
+    pub fn error(&mut self, system: &System, diagonal: f64) -> Result<f64> {
+        let (System { problem, state, .. }, sizes) = (system, system.field_sizes());
         let (space, ranks) = (&problem.space, problem.space.ranks);
         let (end, [start, stage]) = (&state.values, [0, 1].map(|k| &state.earlier[k]));
         for watched in &mut self.watched {
@@ -106,7 +110,9 @@ impl Control {
             let kin =
                 self.watched.iter().filter(|other| group.is_some_and(|g| g.contains(&other.field)));
             let of_kin = LEAST_RANGE[1] * kin.map(Watched::scale).fold(0.0, f64::max);
-            let scale = watched.scale().max(of_kin).max(f64::MIN_POSITIVE);
+            let noise =
+                NOISE * sizes.get(watched.field).filter(|_| stored.is_none()).unwrap_or(&0.0);
+            let scale = watched.scale().max(of_kin).max(noise).max(f64::MIN_POSITIVE);
             let (mut sum, mut volume) = (0.0, f64::MIN_POSITIVE);
             for k in space.range(watched.field).filter(|&k| !problem.constraints.is_fixed[k]) {
                 let deviation = match stored {

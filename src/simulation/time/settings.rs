@@ -13,7 +13,7 @@ const INSTANT: f64 = 1e-12;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TimeScheme {
-    /// First order; it keeps the maximum principle of finite volumes for any step.
+    /// First order. With finite volumes that keep their bounds, it does so for any step.
     BackwardEuler,
     /// Second order: the two-stage, singly diagonally implicit Runge-Kutta method.
     Sdirk2,
@@ -28,7 +28,7 @@ pub struct Time {
     tolerance: Option<f64>,
     pub(super) max_step: Option<f64>,
     pub(super) stops: Vec<f64>,
-    scheme: TimeScheme,
+    pub(super) scheme: TimeScheme,
 }
 
 impl Time {
@@ -66,8 +66,8 @@ impl Time {
         Self { max_step: Some(max_step), ..self }
     }
 
-    /// Times at which a step must end. Error control adds its own where a formula in `t` alone
-    /// jumps or bends.
+    /// Times at which a step must end. Error control adds its own where the data jump, bend
+    /// or move.
     pub fn stops(self, stops: impl IntoIterator<Item = f64>) -> Self {
         Self { stops: stops.into_iter().collect(), ..self }
     }

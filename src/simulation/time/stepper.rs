@@ -3,14 +3,16 @@
 use super::accumulation::Accumulation;
 use super::control::Control;
 use super::forcing;
-use super::settings::{MAX_STEPS, Time};
+use super::settings::{MAX_STEPS, Time, TimeScheme};
 use crate::assembly::{Earlier, Problem, State};
 use crate::error::{Error, Result};
+use crate::physics::Scheme;
 use crate::simulation::fallback::{self, Stuck};
 use crate::simulation::newton::Failure;
 use crate::simulation::observer::Observer;
 use crate::simulation::path::Path;
 use crate::simulation::system::System;
+use crate::warning::Concern;
 
 /// So many instants in a row are taken for a jump in the data, and more for a blow-up.
 const MAX_INSTANTS: usize = 8;
@@ -21,6 +23,9 @@ const STEP_FACTOR: (f64, [f64; 2]) = (0.85, [0.1, 4.0]);
 /// A step changes only if it should leave these factors, since an unchanged one keeps the matrix.
 const DEAD_BAND: [f64; 2] = [0.9, 1.3];
 
+/// If so many halvings in a row do not keep a field within its bounds, the step is not to blame.
+const MAX_STRAYS: usize = 8;
+
 pub(crate) struct Stepper {
     time: Time,
     /// The length of the next step.
@@ -30,6 +35,8 @@ pub(crate) struct Stepper {
     /// The times at which a step must end, ascending, and up to when they are known.
     stops: (Vec<f64>, f64),
     instants: usize,
+    /// The steps in a row that were refused for leaving the bounds.
+    strays: usize,
     /// The steps on the way to the present target.
     count: usize,
     /// Up to the present time, and up to the end of the step that is being judged.
@@ -42,7 +49,18 @@ impl Stepper {
         let control = time.controlled().map(|tolerance| Control::new(tolerance, problem));
         let (step, path, stops) = (time.first_step(), Path::default(), (Vec::new(), f64::MIN));
         let (accumulation, pending) = Default::default();
-        Self { time, step, control, path, stops, instants: 0, count: 0, accumulation, pending }
+        Self {
+            time,
+            step,
+            control,
+            path,
+            stops,
+            instants: 0,
+            strays: 0,
+            count: 0,
+            accumulation,
+            pending,
+        }
     }
 
     /// To be called when the problem, its data or the state were changed from outside.
@@ -67,9 +85,13 @@ impl Stepper {
         if self.stops.1 < target {
             let (time, mut stops) = (&self.time, self.time.stops.clone());
             if self.control.is_some() {
-                let graph =
-                    system.problem.equations.graph.with_parameters(&system.state.parameters);
-                stops.extend(forcing::stops(&graph, [system.state.time, time.end], time.instant()));
+                let interval = [system.state.time, time.end];
+                stops.extend(forcing::stops(
+                    &system.problem,
+                    &system.state,
+                    interval,
+                    time.instant(),
+                )?);
             }
             stops.sort_by(f64::total_cmp);
             self.stops = (stops, time.end);
@@ -156,7 +178,27 @@ impl Stepper {
         result.inspect_err(|_| undo_step(system))
     }
 
-    fn accept(&mut self, system: &System) {
+    pub fn is_euler(&self) -> bool {
+        self.time.scheme == TimeScheme::BackwardEuler
+    }
+
+    /// Undoes a step that has led a field out of the bounds that its scheme is to keep, and says
+    /// whether it did. The second stage of a long step can. A linear problem keeps its fixed steps.
+    fn refuse_stray(&mut self, system: &mut System) -> bool {
+        let System { problem, state, watch, .. } = system;
+        let may_refuse = self.strays < MAX_STRAYS && !self.is_euler();
+        let has_strayed = may_refuse && watch.has_strayed(problem, state, Scheme::is_bounded);
+        if has_strayed {
+            self.strays += 1;
+            undo_step(system);
+        }
+        has_strayed
+    }
+
+    fn accept(&mut self, system: &mut System) {
+        let System { problem, state, watch, journal, .. } = system;
+        watch.accept(problem, state, [self.is_euler(), false], &mut journal.warnings);
+        self.strays = if self.strays < MAX_STRAYS { 0 } else { self.strays };
         std::mem::swap(&mut self.accumulation, &mut self.pending);
         self.path.extend(&system.problem, system.state.time, &system.state.values);
     }
@@ -186,7 +228,17 @@ impl Stepper {
         }
         let in_parts = fallback::advance(1.0, |from, to| {
             let part = [(to - from) * self.step, end - (1.0 - to) * self.step];
-            self.take(part, system, observer).map(|()| self.accept(system))
+            if let Err(failure) = self.take(part, system, observer) {
+                system.journal.warn(Concern::DividedStep, format!(
+                    "Newton's method could not take time.step = {step:?} after t = {now:.6e}, so \
+                     such steps were divided"
+                ));
+                return Err(failure);
+            } else if self.refuse_stray(system) {
+                return Err(Failure::NoDescent);
+            }
+            self.accept(system);
+            Ok(())
         });
         in_parts.map_err(|Stuck { failure, .. }| failure.into())
     }
@@ -206,18 +258,21 @@ impl Stepper {
             };
             match (self.take([taken, end], system, observer), &mut self.control) {
                 (Ok(()), Some(control)) if !time.is_instant(taken) => {
-                    let error = control.error(&system.problem, &system.state, time.diagonal())?;
+                    let error = control.error(system, time.diagonal())?;
                     let (safety, [least, most]) = STEP_FACTOR;
                     let factor =
                         (safety / error.sqrt()).clamp(least, if is_retry { 1.0 } else { most });
                     if factor < DEAD_BAND[0] || taken * factor > DEAD_BAND[1] * self.step {
                         self.step = (taken * factor).max(time.instant());
                     }
-                    if error <= 1.0 {
+                    if error > 1.0 {
+                        undo_step(system);
+                    } else if self.refuse_stray(system) {
+                        self.step = self.step.min(taken / 2.0);
+                    } else {
                         self.accept(system);
                         return Ok(());
                     }
-                    undo_step(system);
                 }
                 (Ok(()), _) => {
                     self.accept(system);

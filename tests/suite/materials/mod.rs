@@ -34,7 +34,8 @@ fn bars() -> Vec<String> {
 
 /// Each scheme with each of its orders, as keys of a field.
 fn schemes() -> Vec<String> {
-    let first = ["fem", "supg", "scharfetter-gummel", "upwind", "central"].map(|name| (name, 1));
+    let first =
+        ["fem", "supg", "scharfetter-gummel", "upwind", "central", "limited"].map(|name| (name, 1));
     let all = first.into_iter().chain([("fem", 2), ("supg", 2)]);
     all.map(|(name, order)| format!("scheme = '{name}'\norder = {order}\n")).collect()
 }

@@ -1,18 +1,22 @@
 //! What is legal in a problem, but often not meant.
 
+mod poles;
+mod schemes;
+
+pub(crate) use poles::crosses_pole;
+pub(crate) use schemes::smearing;
+
+use self::schemes::{cell_peclet, negative_weights};
+use super::conditions::Imposed;
 use super::equation::Regime;
-use super::finite_element::Streamline;
-use super::finite_volume::{conductance, edges, unit_weight};
-use super::form::{Form, Integral};
 use super::patch::Patch;
-use super::pattern::{pattern, reaches};
 use super::problem::Problem;
 use super::rule::Places;
 use super::state::State;
 use crate::error::Result;
-use crate::expr::{Input, Part};
+use crate::expr::{Id, Input, Part};
 use crate::mesh::Facet;
-use crate::physics::{Equations, Law, Scheme, Side, Term};
+use crate::physics::{Equations, Law, Locus, Scheme, Side, Term};
 use crate::warning::{Concern, Warning};
 
 /// Centred schemes can oscillate from a cell Péclet number of 1 on, and visibly do from here.
@@ -20,6 +24,7 @@ const OSCILLATING: f64 = 3.0;
 
 pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
     let mut warnings = negative_weights(problem, state)?;
+    warnings.extend(of_model(problem, state)?);
     let mut warn = |concern: Concern, text: String| warnings.push(Warning::new(concern, text));
     for (field, unknown) in problem.equations.fields().iter().enumerate() {
         let name = &unknown.name.text;
@@ -34,6 +39,16 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
                 format!(
                     "{name} has no equation in some regions; it keeps its initial value at {count} nodes there. \
                      If it does not exist there, say so with `only_in`"
+                ),
+            );
+        }
+        for (index, boundary) in conditions_on_axis(problem, field) {
+            warn(
+                Concern::NoArea(field, index),
+                format!(
+                    "`{boundary}` lies on the axis and has no area, so a flux of {name} there does nothing, and \
+                     a value acts only as far as the mesh is coarse; let the mesh begin at the radius \
+                     of the well or wire, or use a `point` source"
                 ),
             );
         }
@@ -75,12 +90,63 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
                 Concern::Oscillation(field),
                 format!(
                     "{name} may oscillate, since its cell Péclet number reaches {peclet:.1e}; \
-                     refine the mesh, or choose the scheme supg or scharfetter-gummel"
+                     refine the mesh, or choose the scheme limited, supg or scharfetter-gummel"
                 ),
             );
         }
     }
     Ok(warnings)
+}
+
+/// The model's own warnings whose conditions hold somewhere.
+fn of_model(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
+    let mut warnings = Vec::new();
+    for patch in &problem.weak_form.cells {
+        let all = problem.equations.materials[patch.material].warnings.iter();
+        for (condition, text) in all.filter(|warning| warning.0 != Id::ZERO) {
+            let kernel = problem.kernel(
+                &problem.equations.graph,
+                patch,
+                Places::Quadrature(0),
+                &[*condition],
+                vec![],
+            );
+            if kernel.total(&problem.space, state)?[0] > 0.0 {
+                warnings.push(Warning::about_input(text.clone()));
+            }
+        }
+    }
+    Ok(warnings)
+}
+
+/// A field's conditions whose boundary lies wholly on the axis, with its name. A field that turns
+/// with the angle, as a vector's components do, needs its value there.
+fn conditions_on_axis(problem: &Problem, field: usize) -> Vec<(usize, &str)> {
+    let (equations, mesh) = (&problem.equations, &problem.space.mesh);
+    let on_axis = |index: usize| {
+        let (name, Locus::Boundary(boundary)) = &equations.unknowns[field].boundaries[index] else {
+            return None;
+        };
+        let reach = 1e-9 * mesh.points().iter().map(|point| point[0]).fold(0.0, f64::max);
+        let mut vertices =
+            mesh.boundaries()[*boundary].facets.iter().flat_map(|&f| mesh.corners(f).to_vec());
+        let mut own =
+            problem.weak_form.conditions_of(field).filter(|condition| condition.index == index);
+        let acts = own.any(|condition| match &condition.law {
+            Imposed::Inflow { integral, .. } => integral.tests[0].1 != Id::ZERO,
+            Imposed::Value { formula, .. } => {
+                let terms = problem.equation(field, &condition.patch).terms;
+                let local = [Term::Reaction, Term::Source].map(|term| terms.scalar(term));
+                let denominators = equations.graph.denominators(&local);
+                *formula != Id::ZERO
+                    || !equations.graph.reads(&denominators, |input| input == Input::Coordinate(0))
+            }
+        });
+        (acts && vertices.all(|vertex| mesh.points()[vertex as usize][0] <= reach))
+            .then_some((index, &*name.text))
+    };
+    let conditions = 0..equations.unknowns[field].boundaries.len();
+    conditions.filter(|_| equations.axisymmetric).filter_map(on_axis).collect()
 }
 
 /// A field on finite elements whose gradient drives this one's drift. Its flux balances over
@@ -95,66 +161,6 @@ fn mismatched_potential(problem: &Problem, field: usize) -> Option<&str> {
     });
     let mut on_elements = potentials.filter(|other| !other.scheme.is_finite_volume());
     on_elements.next().filter(|_| graph.dimension > 1).map(|other| other.name.text.as_str())
-}
-
-/// The largest |a|·h / (2·order·D) of any cell, with h and D taken along the transport a.
-fn cell_peclet(problem: &Problem, field: usize, state: &State) -> Result<f64> {
-    let (mut graph, mut largest) = (problem.equations.graph.clone(), 0f64);
-    for patch in &problem.weak_form.cells {
-        let peclet = Streamline::new(&problem.equation(field, patch), &mut graph).peclet;
-        let samples = problem.kernel(&graph, patch, Places::Quadrature(1), &[peclet], Vec::new());
-        largest =
-            samples.sample(&problem.space, state)?.into_iter().step_by(2).fold(largest, f64::max);
-    }
-    Ok(largest)
-}
-
-/// A warning for each finite-volume field that has edges of negative weight.
-fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
-    let (space, mut graph) = (&problem.space, problem.equations.graph.clone());
-    let mut form = Form::default();
-    for patch in &problem.weak_form.cells {
-        let mut integrals = Vec::new();
-        for (field, unknown) in problem.equations.fields().iter().enumerate() {
-            let terms = problem.equation(field, patch).terms;
-            let places = edges(terms, space.mesh.grid().is_some());
-            if !unknown.scheme.is_finite_volume() || places == (Places::Edges { diagonals: false })
-            {
-                continue;
-            }
-            let mut weight = conductance(terms, &mut graph);
-            if (0..9).any(|k| problem.equations.reads_unknowns(terms.diffusion(k / 3, k % 3)))
-                || !terms.has(Term::Diffusion)
-            {
-                weight = unit_weight(&mut graph);
-            }
-            let [tail, head] = [Part::Tail, Part::Head].map(|part| terms.part(part, &mut graph));
-            let drop = graph.subtract(tail, head);
-            let flux = graph.multiply(weight, drop);
-            let tests = vec![(Part::Tail, flux), (Part::Head, graph.negate(flux))];
-            integrals.push(Integral { field, places, tests, checks: Vec::new() });
-        }
-        form.add(&space.orders, &mut graph, patch, integrals);
-    }
-    if form.is_empty() {
-        return Ok(Vec::new());
-    }
-    let mut matrix = pattern(space, &reaches(&space.orders, &[&form]));
-    form.assemble(space, state, &mut vec![0.0; space.size()], Some(&mut matrix))?;
-    let (diagonal, is_fixed) = (matrix.diagonal(), &problem.constraints.is_fixed);
-    let warnings = problem.equations.fields().iter().enumerate().filter_map(|(field, unknown)| {
-            let negative = space.range(field).flat_map(|i| matrix.entries(i).map(move |(j, a)| (i, j, a)));
-            let mut negative = negative
-                .filter(|&(i, j, a)| i < j && !(is_fixed[i] && is_fixed[j]) && a > 1e-6 * diagonal[i].min(diagonal[j]));
-            let place = space.describe(space.position(negative.next()?.0));
-            Some(Warning::new(Concern::NegativeWeights(field), format!(
-                "{}: {} edges have a negative weight, one of them at {place}, because the mesh is not \
-                 Delaunay there; the scheme stays consistent, but may overshoot",
-                unknown.name.text,
-                negative.count() + 1
-            )))
-        });
-    Ok(warnings.collect())
 }
 
 /// The boundaries at which a field ends without a condition, each with the facets where it does.
