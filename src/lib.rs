@@ -52,7 +52,7 @@ pub use error::{Error, ErrorKind, Location, Result};
 pub use expr::Dual;
 pub use io::matrix_market;
 pub use mesh::{Grid, Mesh, MeshBuilder, Shape};
-pub use physics::{Condition, Field, Formula, Model, Plugin, Scalar, Scheme, Table};
+pub use physics::{Condition, Field, Formula, Model, Outset, Plugin, Scalar, Scheme, Table};
 pub use simulation::{
     Adapt, Balance, Observer, PartSummary, Progress, Simulation, Simulator, Solution, Summary,
     Time, TimeScheme,

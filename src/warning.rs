@@ -20,6 +20,7 @@ pub(crate) enum Concern {
     Imbalance(usize),
     FreeBody,
     InconsistentStart,
+    UnsteadyStart,
     Smearing(usize),
     OutOfBounds(usize),
     Pole(usize),
@@ -68,6 +69,12 @@ impl Warnings {
             Some(old) => *old = warning,
             None => self.add(warning),
         }
+    }
+
+    /// Takes back what was said of fields that float. A bad iterate can make them seem to.
+    pub fn retract_floating(&mut self) {
+        use Concern::{FreeBody, FreeConstant, Imbalance};
+        self.0.retain(|old| !matches!(old.concern, FreeConstant(..) | Imbalance(_) | FreeBody));
     }
 
     /// The texts of those that may explain a failure.

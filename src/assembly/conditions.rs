@@ -11,7 +11,7 @@ use super::kernel::Kernel;
 use super::patch::Patch;
 use super::rule::Places;
 use crate::error::Result;
-use crate::expr::{Graph, Id, Input, Part};
+use crate::expr::{Binary, Graph, Id, Input, Part};
 use crate::mesh::geometry::{Bounds, between, squared_distance};
 use crate::mesh::{CellKind, Facet, Mark, Mesh};
 use crate::origin::Name;
@@ -45,8 +45,15 @@ pub(super) fn conditions(
 ) -> Result<Vec<Condition>> {
     let (unknown, zones) = (&equations.unknowns[field], equations.zones_with(field));
     let (domain, order) = (Domain { mesh, zones: &zones }, unknown.order);
-    let laws = equations.materials[0].terms[field].sides.iter().map(|side| side.law);
-    let lists = unknown.boundaries.iter().zip(laws).map(|(named, law)| facets(domain, named, law));
+    let side =
+        |material: usize, index: usize| &equations.materials[material].terms[field].sides[index];
+    let lists = unknown.boundaries.iter().enumerate().map(|(index, named)| match named.1 {
+        Locus::Interfaces => {
+            let partitions = equations.material_of_zone.iter().map(|&m| side(m, index).partition);
+            Ok(interfaces(domain, &Vec::from_iter(partitions)))
+        }
+        _ => facets(domain, named, side(0, index).law),
+    });
     let lists = lists.collect::<Result<Vec<_>>>()?;
     // Where conditions overlap, the later one holds.
     let (key, mut holder) =
@@ -61,7 +68,7 @@ pub(super) fn conditions(
         let nodes = match locus {
             Locus::Mark(mark) => marked_nodes(domain, order, &mesh.marks()[*mark]),
             Locus::Point(at) => [nearest_node(domain, order, at, name)?].into(),
-            Locus::Rest | Locus::Boundary(_) => BTreeSet::new(),
+            Locus::Rest | Locus::Boundary(_) | Locus::Interfaces => BTreeSet::new(),
         };
         let mut by_node: BTreeMap<_, Vec<u32>> = BTreeMap::new();
         for (cell, node) in nodes {
@@ -91,7 +98,7 @@ fn facets(domain: Domain<'_>, (name, locus): &(Name, Locus), law: Law) -> Result
             let listed = domain.mesh.boundaries()[boundary].facets.iter();
             listed.filter_map(|&facet| domain.sides(facet).next()).collect()
         }
-        Locus::Mark(_) | Locus::Point(_) => Vec::new(),
+        Locus::Interfaces | Locus::Mark(_) | Locus::Point(_) => Vec::new(),
     };
     let is_outer = |facet: &Facet| domain.across(*facet).is_none();
     match law {
@@ -116,6 +123,15 @@ fn facets(domain: Domain<'_>, (name, locus): &(Name, Locus), law: Law) -> Result
         _ => {}
     }
     Ok(facets)
+}
+
+/// The sides between zones whose `partitions` differ.
+fn interfaces(domain: Domain<'_>, partitions: &[Id]) -> Vec<Facet> {
+    let of = |facet: Facet| partitions[domain.mesh.zone(facet.cell as usize)];
+    let cells =
+        domain.cells().take_while(|_| partitions.iter().any(|&other| other != partitions[0]));
+    let sides = cells.flat_map(|cell| domain.mesh.sides_of(cell));
+    sides.filter(|&side| domain.across(side).is_some_and(|other| of(other) != of(side))).collect()
 }
 
 /// The cells at a mark, each with one of its nodes there.
@@ -222,8 +238,7 @@ fn imposed(
         }
         // Rules of this degree have the same points from either side.
         Law::Contact(_) => {
-            (formula, degree) =
-                (contact(equations, [field, index], patch, formula, graph), 2 * highest)
+            (formula, degree) = (contact(equations, [field, index], patch, graph)?, 2 * highest)
         }
     }
     let places = if unknown.scheme.is_finite_volume() {
@@ -235,28 +250,38 @@ fn imposed(
     Ok(Imposed::Inflow { integral, is_contact: matches!(side.law, Law::Contact(_)) })
 }
 
-/// h·(u beyond − u), with the mean h of this side's `conductance` and the other's. So what leaves
-/// one side enters the other.
+/// h·min(K)·(u/K beyond − u/K), with the partition K and the mean h of both sides' conductances.
+/// So what leaves one side enters the other.
 fn contact(
     equations: &Equations,
     [field, index]: [usize; 2],
     patch: &Patch,
-    conductance: Id,
     graph: &mut Graph,
-) -> Id {
+) -> Result<Id> {
     let theirs = &equations.materials[patch.beyond.unwrap_or(patch.material)].terms;
     let jumps =
         |field: usize| theirs[field].sides.iter().any(|side| matches!(side.law, Law::Contact(_)));
-    let other = confined(equations, patch, theirs[field].sides[index].law.formula(), graph);
-    let other = graph.substitute(other, |graph, input| match input {
-        Input::Field(field, Part::Value) if jumps(field) => {
-            Some(graph.input(input.with_part(Part::Across)))
-        }
-        _ => None,
+    let [own, other] = [&equations.materials[patch.material].terms, theirs].map(|terms| {
+        let side = &terms[field].sides[index];
+        let value = graph.input(Input::Field(field, Part::Value));
+        let activity = graph.divide(value, side.partition);
+        [side.law.formula(), side.partition, activity]
+            .map(|id| confined(equations, patch, id, graph))
     });
-    let [own, across] =
-        [Part::Value, Part::Across].map(|part| graph.input(Input::Field(field, part)));
-    let (twice, jump) = (graph.add(conductance, other), graph.subtract(across, own));
-    let mean = graph.scale(0.5, twice);
-    graph.multiply(mean, jump)
+    if graph.reads(&own[1..], Input::is_one_sided) {
+        let message = "a partition cannot use gradients, `normal` or values of cells";
+        return Err(equations.unknowns[field].boundaries[index].0.origin.error(message));
+    }
+    let other = other.map(|id| {
+        graph.substitute(id, |graph, input| match input {
+            Input::Field(field, Part::Value) if jumps(field) => {
+                Some(graph.input(input.with_part(Part::Across)))
+            }
+            _ => None,
+        })
+    });
+    let (twice, least) = (graph.add(own[0], other[0]), graph.binary(Binary::Min, own[1], other[1]));
+    let (mean, jump) = (graph.scale(0.5, twice), graph.subtract(other[2], own[2]));
+    let conductance = graph.multiply(mean, least);
+    Ok(graph.multiply(conductance, jump))
 }

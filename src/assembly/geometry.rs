@@ -251,6 +251,9 @@ impl Geometry {
 
     #[inline(always)]
     pub fn edge(&self, [tail, head]: [usize; 2], axis: usize) -> Pack {
+        if tail == head {
+            return ZERO;
+        }
         Pack::from_fn(|lane| self.corners[head][axis][lane] - self.corners[tail][axis][lane])
     }
 

@@ -11,6 +11,7 @@ mod constraints;
 mod domain;
 mod edge_flux;
 mod element;
+mod enclosure;
 mod equation;
 mod estimate;
 mod finite_element;
@@ -53,6 +54,7 @@ mod weak_form;
 
 pub(crate) use constraints::Removed;
 pub(crate) use domain::Domain;
+pub(crate) use enclosure::{Enclosure, held_on};
 pub(crate) use equation::Regime;
 pub(crate) use estimate::{Estimate, estimate};
 pub(crate) use fluxes::cell_fluxes;

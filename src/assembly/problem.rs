@@ -190,6 +190,21 @@ impl Problem {
         Ok(meter.measure(&self.space, state, residual)?.swap_remove(0))
     }
 
+    /// The time derivative of what enters a field that stores nothing, which is `now` at `state`.
+    pub fn inflow_rates(&self, field: usize, state: &State, now: &Inflows) -> Result<Inflows> {
+        let by_boundary = now.by_boundary.iter().map(|(name, _)| (name.clone(), 0.0)).collect();
+        let mut rates = Inflows { by_boundary, total: 0.0 };
+        for Earlier { values, time, weight } in &state.earlier {
+            let earlier = State { time: *time, ..state.at_rest(values.clone()) };
+            let then = self.inflows(field, &earlier, &self.residual(&earlier)?)?;
+            rates.total += weight * (now.total - then.total);
+            for (k, (_, rate)) in rates.by_boundary.iter_mut().enumerate() {
+                *rate += weight * (now.by_boundary[k].1 - then.by_boundary[k].1);
+            }
+        }
+        Ok(rates)
+    }
+
     /// Measures what enters a field in each of some regions, which ascend.
     pub fn regional_meter(&self, field: usize, regions: &[usize]) -> InflowMeter {
         InflowMeter::of_field(

@@ -11,8 +11,8 @@ use crate::io::csv::Sheet;
 use crate::io::text;
 use crate::origin::{Entries, Name};
 use crate::physics::{
-    Coefficients, Condition, Description, Field, Formula, Meaning, Model, Scalar, Scheme, Table,
-    Term, interpolant,
+    Coefficients, Condition, Description, Field, Formula, Meaning, Model, Outset, Scalar, Scheme,
+    Table, Term, interpolant,
 };
 
 impl Model {
@@ -73,6 +73,10 @@ fn definitions(root: &Node) -> Result<Model> {
             .flat_map(Node::items)
             .map(warning)
             .collect::<Result<_>>()?,
+        outset: Outset::ALL
+            .iter()
+            .find(|known| Some(known.0) == root.get("outset").map(Node::text))
+            .map_or(Outset::Given, |known| known.1),
         parameters: formulas(root.within("parameters")),
         requirements: formulas(root.within("require")),
         fields: Entries(fields.collect::<Result<_>>()?),
@@ -91,6 +95,8 @@ fn scalar(node: &Node) -> Result<Scalar> {
         meaning,
         formula: formula.formula(),
         initial: node.get("initial").map(Node::formula),
+        largest_change: node.get("largest_change").map(Node::formula),
+        for_each: node.get("for_each").map(Node::name),
     })
 }
 
@@ -111,6 +117,7 @@ fn field(name: &Name, node: &Node) -> Result<Field> {
         regions: each(node.within("region"), coefficients)?,
         boundaries: each(node.within("boundary"), condition)?,
         only_in: node.list_of_names("only_in"),
+        exists: node.get("exists").map(Node::formula),
         order: node.get("order").map(Node::formula),
         scheme: scheme(node),
         positive: node.flag("positive"),
@@ -153,8 +160,10 @@ fn condition(node: &Node) -> Result<Condition> {
         (None, None) => None,
         _ => return Err(node.origin.error("`transfer` and `ambient` go together")),
     };
-    let [value, flux, conductance] = ["value", "flux", "conductance"].map(formula);
-    let condition = Condition { value, flux, transfer, outflow, conductance, is_repeated: false };
+    let [value, flux, conductance, partition] =
+        ["value", "flux", "conductance", "partition"].map(formula);
+    let condition =
+        Condition { value, flux, transfer, outflow, conductance, partition, is_repeated: false };
     condition.conflict().map_or(Ok(condition), |conflict| Err(node.origin.error(conflict)))
 }
 

@@ -5,10 +5,12 @@ use crate::physics::{Model, Plugin};
 use crate::solver::{Method, Options};
 
 /// The built-in models are TOML plugins like any other.
-pub(crate) const BUILT_IN: [(&str, &str); 4] = [
+pub(crate) const BUILT_IN: [(&str, &str); 6] = [
     ("drift-diffusion", include_str!("../../models/drift-diffusion.toml")),
     ("elasticity", include_str!("../../models/elasticity.toml")),
     ("navier-stokes", include_str!("../../models/navier-stokes.toml")),
+    ("poroelasticity", include_str!("../../models/poroelasticity.toml")),
+    ("richards", include_str!("../../models/richards.toml")),
     ("stokes", include_str!("../../models/navier-stokes.toml")),
 ];
 
@@ -21,7 +23,8 @@ pub struct Registry {
 }
 
 impl Registry {
-    /// The built-in models: `drift-diffusion`, `elasticity`, `navier-stokes` and `stokes`.
+    /// The built-in models: `drift-diffusion`, `elasticity`, `navier-stokes`, `poroelasticity`,
+    /// `richards` and `stokes`.
     pub fn new() -> Self {
         Self::default()
     }

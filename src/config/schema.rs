@@ -2,7 +2,7 @@
 
 use super::syntax::Syntax::{self, Choice, Flag, Formula, Number, Text};
 use super::syntax::{Key, list, named, table};
-use crate::physics::{Scheme, Term};
+use crate::physics::{Outset, Scheme, Term};
 use crate::solver::Options;
 
 /// The JSON Schema of a config, or of a plugin, for editors. `options` know the methods.
@@ -17,6 +17,7 @@ pub(crate) fn json_schema(of_plugin: bool, options: &Options) -> serde_json::Val
 pub(super) fn plugin() -> Syntax {
     let mut keys = definitions();
     keys.push(("condition", named(named(condition())), "Kinds of boundary: for each, the condition on each field."));
+    keys.push(("outset", Choice(Outset::ALL.map(|known| known.0).into()), "How transients begin: as given; the same, but expected to be steady; or with a sudden load."));
     keys.push(("require", named(Text), "For a parameter, a condition that its value must meet."));
     keys.push(("warning", list(table([
         ("when", Text, "A condition."),
@@ -35,6 +36,8 @@ fn definitions() -> Vec<Key> {
             ("equation", Number, "Instead: the scalar is an unknown, for which this formula is 0."),
             ("rate", Number, "Instead: the scalar is an unknown with this time derivative."),
             ("initial", Number, "The start of an unknown; 0 by default."),
+            ("largest_change", Number, "Newton's method shortens a step that would change the unknown by more."),
+            ("for_each", Text, "In a model: a kind of boundary, each of which has such a scalar."),
         ])), "Numbers that belong to the problem as a whole. Any formula may use them."),
         ("derived", named(Formula), "Numbers, vectors or matrices to compute from the fields and write with them."),
         ("balance", named(named(Number)), "Sums of boundary fluxes: for each, the weights of fields and derived vectors."),
@@ -60,7 +63,7 @@ pub(super) fn config(options: &Options) -> Syntax {
             ("file", Text, "A TOML plugin, relative to this file."),
             ("only_in", list(Text), "The model's fields exist in these regions alone."),
             ("region", named(named(Formula)), "For each region, values of the model's parameters."),
-            ("boundary", named(named(Formula)), "For each boundary, one of the model's kinds of boundary and its argument."),
+            ("boundary", named(named(Formula)), "For each boundary, one of the model's kinds of boundary and its argument, and parameters that it reads."),
         ], Some(Box::new(Formula))), "Equations from a model; any other key sets one of its parameters."),
         ("data", named(table([
             ("file", Text, "A CSV table, relative to this file; formulas call it as NAME(arguments)."),
@@ -144,6 +147,7 @@ fn field() -> Syntax {
         ("damping_scale", Number, "Newton's method shortens changes beyond this size logarithmically."),
         ("min_dimension", Number, "On a mesh of fewer dimensions the field is left out and reads as zero."),
         ("only_in", list(Text), "The field exists in these regions alone, and elsewhere reads as zero."),
+        ("exists", Number, "The field is absent from the regions in which this formula comes to 0."),
         ("boundary", named(condition()), "By boundary; `all` is the exterior without another condition."),
         ("point", named(table([
             ("at", list(Number), "The position."),
@@ -163,6 +167,7 @@ fn condition() -> Syntax {
         ("ambient", Number, "The value that transfer tends to."),
         ("outflow", Flag, "No diffusive flux: drift carries material out."),
         ("conductance", Number, "On an interior boundary: the field jumps, and the flux across is this times the jump."),
+        ("partition", Formula, "With a conductance: a K by region, such that nothing crosses if u/K is continuous."),
     ])
 }
 

@@ -6,7 +6,9 @@ use crate::simulation::Study;
 /// Compares J·v with a central difference of the residual, at a rough state near the initial one.
 fn check_jacobian(config: &str, overrides: &[&str]) {
     let path = format!("{}/configs/test.toml", env!("CARGO_MANIFEST_DIR"));
-    let simulation = Config::parse(config, path, &Registry::new(), overrides).unwrap().simulation;
+    let mut simulation =
+        Config::parse(config, path, &Registry::new(), overrides).unwrap().simulation;
+    simulation.description.settle(&simulation.mesh).unwrap();
     let regime =
         if matches!(simulation.study, Study::Time(_)) { Regime::Transient } else { Regime::Steady };
     let parameters = vec![0.0; simulation.sweeps.len()];

@@ -82,16 +82,22 @@ pub(super) fn call(
         ("atan2", [y, x]) => y.combine(Binary::Atan2, x, graph),
         ("dx" | "dy" | "dz", [a]) => {
             let axis = usize::from(name.as_bytes()[1] - b'x');
-            first_order(a.map(|id| graph.along(id, axis)), graph)
+            first_order(a.map(|id| along(id, axis, graph)), graph)
         }
         ("dt", [a]) if graph.reads(&a.0, Input::is_weight) => {
             Err("there is no second time derivative".into())
         }
         ("dt", [a]) => Ok(a.map(|id| graph.rate(id))),
-        ("grad", [a]) if a.0.len() < 9 => {
-            first_order(Tensor(a.0.iter().flat_map(|&id| graph.gradient(id)).collect()), graph)
+        ("grad", [a]) if a.0.len() < 9 => first_order(
+            Tensor(
+                a.0.iter().flat_map(|&id| [0, 1, 2].map(|axis| along(id, axis, graph))).collect(),
+            ),
+            graph,
+        ),
+        ("div", [a]) if a.0.len() == 3 => {
+            let parts = [0, 1, 2].map(|axis| along(a.0[axis], axis, graph));
+            first_order(graph.sum(&parts).into(), graph)
         }
-        ("div", [a]) if a.0.len() == 3 => first_order(graph.divergence(&a.0).into(), graph),
         ("dot", [a, b]) => a.dot(b, graph),
         ("norm", [a]) => Ok(graph.norm(&a.0).into()),
         ("transpose", [a]) => Ok(a.transpose()),
@@ -104,6 +110,14 @@ pub(super) fn call(
             }
         }),
     }
+}
+
+/// A derivative misses the jumps of a formula, so those are looked for once the mesh is known.
+fn along(formula: Id, axis: usize, graph: &mut Graph) -> Id {
+    if axis < graph.dimension {
+        graph.differentiated.push((formula, axis));
+    }
+    graph.along(formula, axis)
 }
 
 /// The gradient of a field jumps between cells, so its derivative would be silently wrong.

@@ -51,12 +51,14 @@ pub(crate) struct Graph {
     pub(super) functions: Vec<Function>,
     /// Derivatives along further axes are zero.
     pub dimension: usize,
+    /// What written formulas have differentiated, and along which axis, until that is taken.
+    pub differentiated: Vec<(Id, usize)>,
 }
 
 impl Graph {
     pub fn new(dimension: usize) -> Self {
-        let mut graph =
-            Self { nodes: Vec::new(), known: FxHashMap::default(), functions: vec![], dimension };
+        let (nodes, known, functions, differentiated) = Default::default();
+        let mut graph = Self { nodes, known, functions, dimension, differentiated };
         graph.constant(0.0);
         graph.constant(1.0);
         graph

@@ -101,6 +101,12 @@ impl Input {
         matches!(self, Self::Field(..))
     }
 
+    /// Whether the cells on the two sides of a facet see it differently.
+    pub fn is_one_sided(self) -> bool {
+        matches!(self, Self::Normal(_) | Self::CellSize | Self::CellData(..))
+            || matches!(self.part(), Some(Part::Gradient(_)))
+    }
+
     pub fn is_time(self) -> bool {
         matches!(self, Self::Uniform(Uniform::Time | Uniform::EarlierTime(_)))
     }

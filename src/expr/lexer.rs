@@ -47,6 +47,17 @@ pub(crate) fn names(text: &str, with_measures: bool) -> Vec<&str> {
     names
 }
 
+/// A formula with other text in the place of some names. Those of functions stay.
+pub(crate) fn renamed(text: &str, names: &[(String, String)]) -> String {
+    let mut result = text.to_owned();
+    for pair in tokens(text).windows(2).rev().filter(|pair| pair[1].0 != Token::Symbol("(")) {
+        if let Some((_, new)) = names.iter().find(|name| pair[0].0 == Token::Name(&name.0)) {
+            result.replace_range(pair[0].1.clone(), new);
+        }
+    }
+    result
+}
+
 /// The tokens with their places; the last is [`Token::End`].
 pub(super) fn tokens(text: &str) -> Vec<(Token<'_>, Range<usize>)> {
     let mut tokens = Vec::new();

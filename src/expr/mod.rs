@@ -21,7 +21,7 @@ pub use dual::Dual;
 pub(crate) use dual::Function;
 pub(crate) use graph::{Graph, Id};
 pub(crate) use input::{EARLIER_STATES, Input, Part, Uniform};
-pub(crate) use lexer::{is_name, names};
+pub(crate) use lexer::{is_name, names, renamed};
 pub(crate) use measure::{Measure, MeasureCall};
 pub(crate) use operation::{Binary, Unary};
 pub(crate) use pack::{LANES, Pack};

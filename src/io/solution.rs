@@ -53,8 +53,11 @@ impl Solution {
         }
         // A balance of derived vectors is among the point data already.
         let count = arrays.len();
-        let of_fields =
-            problem.equations.balances.iter().filter(|b| b.1[count..].iter().all(|&w| w == 0.0));
+        let of_fields = problem
+            .equations
+            .balances
+            .iter()
+            .filter(|b| b.1[count..b.1.len() - count].iter().all(|&w| w == 0.0));
         for (name, weights) in of_fields {
             let mut sum = vec![0.0; 3 * self.mesh().cell_count()];
             weights

@@ -10,8 +10,8 @@ use crate::origin::Origin;
 pub(crate) struct Checked {
     pub key: String,
     pub origin: Origin,
-    /// Whether it is an output, which may hold time derivatives.
-    pub is_derived: bool,
+    /// Whether it may hold time derivatives, as outputs do.
+    pub may_hold_rates: bool,
 }
 
 #[derive(Clone)]
@@ -28,7 +28,7 @@ pub(crate) struct Check {
 
 impl Checked {
     pub fn new(key: String, formula: &Formula) -> Self {
-        Self { key, origin: formula.origin.clone(), is_derived: false }
+        Self { key, origin: formula.origin.clone(), may_hold_rates: false }
     }
 
     pub fn finite(&self, values: &[Id], graph: &Graph, checks: &mut Vec<Check>) -> Result<()> {
@@ -44,8 +44,9 @@ impl Checked {
         graph: &Graph,
         checks: &mut Vec<Check>,
     ) -> Result<()> {
-        if !self.is_derived && graph.reads(&[value], Input::is_weight) {
-            let message = "dt() belongs in derived quantities; here use `capacity` or `storage`";
+        if !self.may_hold_rates && graph.reads(&[value], Input::is_weight) {
+            let message =
+                "dt() belongs in derived quantities and `flux`; here use `capacity` or `storage`";
             return Err(self.origin.error(message).context(&self.key));
         }
         let reads_fields = graph.reads(&[value], |input| input.part().is_some());

@@ -12,6 +12,7 @@ pub struct Condition {
     pub(crate) transfer: Option<[Formula; 2]>,
     pub(crate) outflow: bool,
     pub(crate) conductance: Option<Formula>,
+    pub(crate) partition: Option<Formula>,
     pub(crate) is_repeated: bool,
 }
 
@@ -42,6 +43,13 @@ impl Condition {
         Self { conductance: Some(conductance.into()), ..Self::default() }
     }
 
+    /// The same for a field that is in balance where u/K is continuous, with a `partition` K by
+    /// region. The flux across is `conductance` · min(K) times the difference of u/K. On the
+    /// boundary `"interfaces"`, it holds wherever K changes.
+    pub fn partition(conductance: impl Into<Formula>, partition: impl Into<Formula>) -> Self {
+        Self { partition: Some(partition.into()), ..Self::conductance(conductance) }
+    }
+
     /// Adds what `other` has, such as a transfer to a flux. A value or a conductance goes with
     /// nothing else, and no kind can be given twice; solving reports either.
     pub fn and(mut self, other: Self) -> Self {
@@ -55,6 +63,7 @@ impl Condition {
             flux: self.flux.or(other.flux),
             transfer: self.transfer.or(other.transfer),
             conductance: self.conductance.or(other.conductance),
+            partition: self.partition.or(other.partition),
             outflow: self.outflow || other.outflow,
             ..self
         }
@@ -68,12 +77,24 @@ impl Condition {
                 Some("a boundary with a `value` can have no other condition")
             }
             (_, true, true) => Some("a boundary with a `conductance` can have no other condition"),
+            (_, false, _) if self.partition.is_some() => {
+                Some("a `partition` needs a `conductance`")
+            }
             _ => self.is_repeated.then_some("the same kind of condition is given twice"),
         }
     }
 
     pub(super) fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        let single = [&self.value, &self.flux, &self.conductance].into_iter().flatten();
+        let single =
+            [&self.value, &self.flux, &self.conductance, &self.partition].into_iter().flatten();
         single.chain(self.transfer.iter().flatten())
+    }
+
+    pub(super) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
+        let Self { value, flux, conductance, partition, transfer, .. } = self;
+        [value, flux, conductance, partition]
+            .into_iter()
+            .flatten()
+            .chain(transfer.iter_mut().flatten())
     }
 }

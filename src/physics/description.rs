@@ -31,6 +31,8 @@ pub(crate) struct Description {
     pub scheme: Option<Scheme>,
     /// The fields whose diffusion was found to be too steep for elements.
     pub steep: Vec<String>,
+    /// Those that exist in no region.
+    pub dormant: Vec<String>,
     pub axisymmetric: bool,
     /// The parameters whose values are given at run time. All others are folded into the formulas.
     pub varied: Vec<Name>,
@@ -63,7 +65,9 @@ impl Description {
     pub fn active_fields(&self, dimension: usize) -> Vec<&Name> {
         let least =
             |name: &Name| self.setting(name, |field| field.min_dimension).map_or(0, |s| s.1);
-        self.field_names().filter(|name| least(name) <= dimension).collect()
+        self.field_names()
+            .filter(|name| least(name) <= dimension && !self.dormant.contains(&name.text))
+            .collect()
     }
 
     /// What the user says of a field, or else the model.
@@ -205,9 +209,32 @@ impl Description {
 
     /// Warnings about what has no effect.
     pub fn notes(&self) -> Vec<String> {
-        let Model { parameters, settings, .. } = &self.model;
-        let is_ignored =
-            |name: &&str| parameters.get(name).is_some() && settings.everywhere.get(name).is_none();
+        let Model { parameters, settings, conditions, .. } = &self.model;
+        let is_applied =
+            |kind: &Name| settings.boundaries.values().any(|kinds| kinds.get(&kind.text).is_some());
+        let applied =
+            conditions.iter().filter(|kind| is_applied(&kind.0)).flat_map(|kind| kind.1.values());
+        let formulas = (self.model.fields.values().flat_map(Field::formulas))
+            .chain(applied.flat_map(Condition::formulas))
+            .chain(self.model.scalars.values().map(|scalar| &scalar.formula))
+            .chain(self.model.derived.values())
+            .chain(self.model.fields.values().flat_map(|field| &field.order));
+        let mut used: FxHashSet<&str> = formulas.flat_map(|formula| formula.names(false)).collect();
+        let mut pending = Vec::from_iter(used.iter().copied());
+        while let Some(name) = pending.pop() {
+            pending.extend(
+                parameters
+                    .get(name)
+                    .into_iter()
+                    .flat_map(|f| f.names(false))
+                    .filter(|name| used.insert(name)),
+            );
+        }
+        let is_ignored = |name: &&str| {
+            used.contains(name)
+                && parameters.get(name).is_some()
+                && settings.everywhere.get(name).is_none()
+        };
         let note = |name| {
             format!(
                 "the model keeps its own `{name}`; to pass yours, write {name} = \"{name}\" under [model]"
@@ -260,6 +287,11 @@ impl Description {
             for name in conditions {
                 name.among("field", fields())?;
             }
+        }
+        if let Some(kind) = self.own.scalars.values().find_map(|scalar| scalar.for_each.as_ref()) {
+            return Err(kind
+                .origin
+                .error("`for_each` belongs in a model, which has kinds of boundary"));
         }
         for (name, _) in self.model.requirements.iter() {
             name.among("parameter", self.model.parameters.names())?;

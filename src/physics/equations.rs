@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 use super::coupling::Coupling;
 use super::description::Description;
 use super::field::Term;
+use super::formula::Content;
 use super::material::Material;
 use super::scalar::Meaning;
 use super::scope::Scope;
@@ -13,6 +14,7 @@ use super::unknown::Unknown;
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Id, Input, Part, Uniform};
 use crate::mesh::Mesh;
+use crate::origin::Name;
 
 pub(crate) struct Equations {
     pub graph: Graph,
@@ -25,7 +27,7 @@ pub(crate) struct Equations {
     pub materials: Vec<Material>,
     pub material_of_zone: Vec<usize>,
     pub derived: Vec<String>,
-    /// The weight of each field's flux, and then of each derived vector.
+    /// The weight of each field's flux, of each derived vector, and of the rate of each field's flux.
     pub balances: Vec<(String, Vec<f64>)>,
     /// The order of each unknown.
     pub orders: Vec<usize>,
@@ -36,6 +38,37 @@ pub(crate) struct Equations {
     requirements: Vec<(Id, Error)>,
     /// What to say of each [`Uniform::Missing`].
     missing: Vec<Error>,
+}
+
+impl Description {
+    /// Settles which fields and scalars a run on this mesh has.
+    pub fn settle(&mut self, mesh: &Mesh) -> Result<()> {
+        self.model.copy_kinds()?;
+        let is_open = |name: &&Name| self.setting(name, |field| field.exists.as_ref()).is_some();
+        let mut dormant: Vec<Name> = self.field_names().filter(is_open).cloned().collect();
+        if dormant.is_empty() {
+            return Ok(());
+        }
+        self.check_names(mesh)?;
+        let mut scope = Scope::new(self, mesh.dimension(), mesh.data());
+        for regions in &region_sets(self, mesh).0 {
+            scope.enter(regions);
+            // A mistake shows once the field is compiled.
+            dormant.retain(|name| scope.may_exist(name).is_ok_and(|exists| !exists));
+        }
+        for name in dormant {
+            // The parameter that left a field out stays 0, whatever is set later in the run.
+            let condition =
+                self.model.fields.get(&name.text).and_then(|field| field.exists.clone());
+            if let Some(Content::Text(text)) = condition.map(|formula| formula.content)
+                && self.model.parameters.get(&text).is_some()
+            {
+                self.model.settings.everywhere.set(&*text, 0.into());
+            }
+            self.dormant.push(name.text);
+        }
+        Ok(())
+    }
 }
 
 impl Equations {
@@ -60,16 +93,33 @@ impl Equations {
         scope.enter(&[]);
         let mut unknowns = Vec::new();
         for (field, name) in names.iter().enumerate() {
+            let is_confined = materials.iter().any(|material| !material.terms[field].is_present);
             // A field that has no term anywhere is data, which the default capacity holds.
             if materials.iter().any(|material| !material.terms[field].is_blank()) {
                 let terms = materials.iter_mut().map(|material| &mut material.terms[field]);
                 terms.filter(|terms| terms.is_blank()).for_each(Terms::withdraw);
             }
             let terms: Vec<&Terms> = materials.iter().map(|m| &m.terms[field]).collect();
-            unknowns.push(Unknown::field(name, &terms, description, mesh, &mut scope)?);
+            unknowns.push(Unknown::field(
+                name,
+                (&terms, is_confined),
+                description,
+                mesh,
+                &mut scope,
+            )?);
         }
-        let scalars = description.unknown_scalars().into_iter();
-        unknowns.extend(scalars.map(|(_, name, _)| Unknown::scalar(name.clone(), None)));
+        for (author, name, scalar) in description.unknown_scalars() {
+            let limit = scalar.largest_change.as_ref().map(|limit| {
+                match scope.constant(limit, author)? {
+                    change if change > 0.0 => Ok(change),
+                    _ => Err(limit.origin.error("the largest change must be positive")),
+                }
+            });
+            unknowns.push(Unknown {
+                damping_scale: limit.transpose()?,
+                ..Unknown::scalar(name.clone(), None)
+            });
+        }
         for measured in measured {
             unknowns.push(Unknown::measured(measured, names.len(), mesh, &scope.graph)?);
         }
@@ -209,13 +259,17 @@ fn balances(
     let is_vector =
         |k: &usize| materials.iter().flat_map(|m| &m.derived[*k]).any(|d| d.0.0.len() == 3);
     for (author, name, weights) in description.merged(|layer| &layer.balances) {
-        for (term, _) in weights.iter() {
+        let rate = |field: &Name| format!("dt({})", field.text);
+        for (term, _) in
+            weights.iter().filter(|w| description.field_names().all(|f| rate(f) != w.0.text))
+        {
             let vectors = (0..derived.len()).filter(is_vector).map(|k| derived[k].1);
             let choices = description.field_names().chain(vectors);
             term.among("field or derived vector", choices.map(|name| name.text.as_str()))?;
         }
         let fields = description.active_fields(scope.graph.dimension).into_iter();
-        let weights = fields.chain(derived.iter().map(|d| d.1)).map(|term| weights.get(&term.text));
+        let terms = fields.clone().chain(derived.iter().map(|d| d.1)).map(|term| term.text.clone());
+        let weights = terms.chain(fields.map(rate)).map(|term| weights.get(&term));
         let weights = weights.map(|w| w.map_or(Ok(0.0), |w| scope.constant(w, author)));
         balances.push((name.text.clone(), weights.collect::<Result<_>>()?));
     }

@@ -104,6 +104,7 @@ pub struct Field {
     /// Position and value.
     pub(crate) pins: Entries<(Formula, Condition)>,
     pub(crate) only_in: Option<Vec<Name>>,
+    pub(crate) exists: Option<Formula>,
     pub(crate) order: Option<Formula>,
     pub(crate) scheme: Option<Scheme>,
     pub(crate) positive: Option<bool>,
@@ -153,6 +154,12 @@ impl Field {
         Self { only_in: Some(regions.iter().map(|&region| region.into()).collect()), ..self }
     }
 
+    /// The field is absent from the regions in which this formula comes to 0, as if
+    /// [`Field::only_in`] left them out. If it does so in all, the field is left out.
+    pub fn exists(self, condition: impl Into<Formula>) -> Self {
+        Self { exists: Some(condition.into()), ..self }
+    }
+
     /// The polynomial order: 1, the default, or 2.
     pub fn order(self, order: impl Into<Formula>) -> Self {
         Self { order: Some(order.into()), ..self }
@@ -187,5 +194,6 @@ impl Field {
         (tables.flat_map(Coefficients::values))
             .chain(conditions.flat_map(Condition::formulas))
             .chain(self.points.values().flatten())
+            .chain(&self.exists)
     }
 }

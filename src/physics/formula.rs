@@ -60,6 +60,16 @@ impl Formula {
         texts.flat_map(|text| crate::expr::names(text, is_scalar)).collect()
     }
 
+    /// Puts other text in the place of some names.
+    pub(super) fn rename(&mut self, names: &[(String, String)]) {
+        match &mut self.content {
+            Content::Number(_) => {}
+            Content::Text(text) => *text = crate::expr::renamed(text, names),
+            Content::List(entries) => entries.iter_mut().for_each(|entry| entry.rename(names)),
+            Content::ByRegion(entries) => entries.0.iter_mut().for_each(|e| e.1.rename(names)),
+        }
+    }
+
     /// The regions that it gives a value of their own.
     pub(super) fn regions(&self) -> impl Iterator<Item = &Name> {
         let tables = self.parts().into_iter().filter_map(|part| match &part.content {

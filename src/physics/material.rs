@@ -5,7 +5,7 @@ use super::description::{Author, Description};
 use super::field::Term;
 use super::formula::Formula;
 use super::scalar::Meaning;
-use super::scope::Scope;
+use super::scope::{Derivative, Scope};
 use super::side::Side;
 use super::terms::Terms;
 use crate::error::Result;
@@ -20,6 +20,7 @@ pub(crate) struct Material {
     pub derived: Vec<Option<(Tensor, Vec<Check>)>>,
     /// The model's warnings, each with its condition.
     pub warnings: Vec<(Id, String)>,
+    pub derivatives: Vec<Derivative>,
     /// The formula of each named scalar.
     pub(super) scalars: Vec<Id>,
     /// By unknown: the first argument of an integral, mean or inflow.
@@ -42,7 +43,7 @@ impl Material {
         let mut material = Self::default();
         for (field, name) in names.iter().enumerate() {
             let mut terms = Terms::none(field);
-            match is_within(description.confinement(name)) {
+            match is_within(description.confinement(name)) && scope.may_exist(name)? {
                 true => terms = Terms::compile(field, name, regions, description, scope)?,
                 false => terms.withdraw(),
             }
@@ -69,6 +70,7 @@ impl Material {
             }
             material.derived.push(compiled);
         }
+        material.derivatives = std::mem::take(&mut scope.derivatives);
         Ok(material)
     }
 
@@ -99,7 +101,7 @@ impl Material {
         for measured in scope.measured() {
             let (key, origin) = (measured.name.text, measured.name.origin);
             let (mut terms, mut checks) = (Terms::none(self.terms.len()), Vec::new());
-            Checked { key, origin, is_derived: true }.finite(
+            Checked { key, origin, may_hold_rates: true }.finite(
                 &[measured.of],
                 &scope.graph,
                 &mut checks,
@@ -135,7 +137,10 @@ impl Material {
         let derived = self.derived.iter_mut().flatten().flat_map(|(value, checks)| {
             value.0.iter_mut().chain(checks.iter_mut().map(|check| &mut check.value))
         });
-        for id in self.terms.iter_mut().flat_map(Terms::formulas_inside).chain(derived) {
+        let warnings = self.warnings.iter_mut().map(|warning| &mut warning.0);
+        for id in
+            self.terms.iter_mut().flat_map(Terms::formulas_inside).chain(derived).chain(warnings)
+        {
             *id = replace(*id, graph, |field| rests[field]);
         }
         self.starts = starts;
@@ -171,7 +176,7 @@ fn replace(formula: Id, graph: &mut Graph, value: impl Fn(usize) -> Option<Id>) 
 /// The checks of a result, which may hold time derivatives.
 fn finite(key: String, formula: &Formula, values: &[Id], scope: &Scope<'_>) -> Result<Vec<Check>> {
     let (checked, mut checks) =
-        (Checked { is_derived: true, ..Checked::new(key, formula) }, Vec::new());
+        (Checked { may_hold_rates: true, ..Checked::new(key, formula) }, Vec::new());
     checked.finite(values, &scope.graph, &mut checks).map(|()| checks)
 }
 

@@ -17,6 +17,24 @@ pub trait Plugin {
     fn model(&self) -> Model;
 }
 
+/// How the transients of a model begin.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outset {
+    /// Fields with a time derivative have their initial values, and the others follow from them.
+    #[default]
+    Given,
+    /// The same, with a warning if that is far from a steady state.
+    Steady,
+    /// The loads arrive in an instant, in which each field keeps what it stores.
+    Sudden,
+}
+
+impl Outset {
+    pub(crate) const ALL: [(&str, Self); 3] =
+        [("given", Self::Given), ("steady", Self::Steady), ("sudden", Self::Sudden)];
+}
+
 /// Fields with their equations, and parameters with defaults.
 ///
 /// A model's formulas see only its own parameters, so a user's names cannot disturb them. Users
@@ -36,6 +54,7 @@ pub struct Model {
     pub(crate) derived: Entries<Formula>,
     /// For each balance, the weights by field.
     pub(crate) balances: Entries<Entries<Formula>>,
+    pub(crate) outset: Outset,
     pub(crate) settings: Settings,
 }
 
@@ -79,6 +98,11 @@ impl Model {
     pub fn warn(mut self, condition: &str, text: &str) -> Self {
         self.warnings.push((condition.into(), text.into()));
         self
+    }
+
+    /// Says how its transients begin.
+    pub fn outset(self, outset: Outset) -> Self {
+        Self { outset, ..self }
     }
 
     /// Adds a field, or replaces the one of the same name.
@@ -125,9 +149,9 @@ impl Model {
         self
     }
 
-    /// Adds a field's flux or a derived vector, times a constant `weight`, to the balance `name`.
-    /// The report gives a
-    /// balance through each boundary and what is left over: the contact currents of a device.
+    /// Adds a field's flux, its time derivative `"dt(FIELD)"` or a derived vector, times a constant
+    /// `weight`, to the balance `name`. The report gives a balance through each boundary and what
+    /// is left over: the contact currents of a device.
     pub fn balance(mut self, name: &str, field: &str, weight: impl Into<Formula>) -> Self {
         set_within(&mut self.balances, name, field, weight.into());
         self
@@ -145,7 +169,8 @@ impl Model {
         self
     }
 
-    /// Applies a kind of boundary that [`Model::condition`] declared.
+    /// Applies a kind of boundary that [`Model::condition`] declared. Instead, `kind` may be a
+    /// parameter that the boundary's conditions read, which then has this value there.
     pub fn boundary(mut self, boundary: &str, kind: &str, argument: impl Into<Formula>) -> Self {
         set_within(&mut self.settings.boundaries, boundary, kind, argument.into());
         self

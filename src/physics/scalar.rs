@@ -1,6 +1,7 @@
 //! One number that belongs to a problem as a whole.
 
 use super::formula::Formula;
+use crate::origin::Name;
 
 /// A number that any formula may use by its name: a result, or an unknown with its own equation.
 ///
@@ -27,6 +28,8 @@ pub struct Scalar {
     pub(crate) meaning: Meaning,
     pub(crate) formula: Formula,
     pub(crate) initial: Option<Formula>,
+    pub(crate) largest_change: Option<Formula>,
+    pub(crate) for_each: Option<Name>,
 }
 
 /// What a scalar's formula is.
@@ -45,7 +48,13 @@ impl Meaning {
 impl Scalar {
     /// The number that this formula comes to.
     pub fn value(formula: impl Into<Formula>) -> Self {
-        Self { meaning: Meaning::Value, formula: formula.into(), initial: None }
+        Self {
+            meaning: Meaning::Value,
+            formula: formula.into(),
+            initial: None,
+            largest_change: None,
+            for_each: None,
+        }
     }
 
     /// An unknown, for which this formula is 0.
@@ -61,5 +70,18 @@ impl Scalar {
     /// For an unknown, the start of a transient run or of Newton's method; 0 by default.
     pub fn initial(self, initial: impl Into<Formula>) -> Self {
         Self { initial: Some(initial.into()), ..self }
+    }
+
+    /// Newton's method shortens a whole step that would change this unknown by more than `change`,
+    /// or than half its value if that is more. This suits one that acts through an exponential.
+    pub fn largest_change(self, change: impl Into<Formula>) -> Self {
+        Self { largest_change: Some(change.into()), ..self }
+    }
+
+    /// In a model: there is one such scalar for each boundary of this kind, named BOUNDARY_NAME.
+    /// That kind's conditions read it by its own name. Its formulas read the kind's argument, and
+    /// call the place `boundary`.
+    pub fn for_each(self, kind: &str) -> Self {
+        Self { for_each: Some(kind.into()), ..self }
     }
 }

@@ -9,14 +9,24 @@ use super::formula::{Content, DEFAULT, Formula};
 use super::model::Model;
 use crate::error::{Error, Result};
 use crate::expr::{
-    self, Graph, Id, Input, Measure, MeasureCall, Names, Part, Program, SyntaxError, Tensor,
+    self, Graph, Id, Input, Measure, MeasureCall, Names, Part, Program, SyntaxError, Tensor, Unary,
     Uniform,
 };
 use crate::mesh::{Data, Place};
 use crate::origin::{Name, Origin};
 
-const BUILT_IN: [&str; 9] =
-    ["x", "y", "z", "t", "pi", "normal", "cell_size", "dimension", "axisymmetric"];
+const BUILT_IN: [&str; 10] = [
+    "x",
+    "y",
+    "z",
+    "t",
+    "pi",
+    "normal",
+    "cell_size",
+    "edge_direction",
+    "dimension",
+    "axisymmetric",
+];
 
 type Key<'a> = (Author, &'a str);
 
@@ -32,6 +42,17 @@ pub(crate) struct Scope<'a> {
     regions: Vec<&'a str>,
     /// What to say of each [`Uniform::Missing`].
     pub(super) missing: Vec<Error>,
+    /// The derivatives that formulas have taken in the present regions.
+    pub(super) derivatives: Vec<Derivative>,
+}
+
+/// What a formula differentiates.
+pub(crate) struct Derivative {
+    /// The formula, and the number of the derivative in it.
+    pub place: (String, usize),
+    pub of: Id,
+    pub axis: usize,
+    pub author: Author,
 }
 
 /// An integral, mean or inflow in a scalar's formula. Each is an unknown of its own, after the
@@ -92,8 +113,9 @@ impl<'a> Scope<'a> {
             argument: None,
             author: Author::User,
         };
-        let (definitions, values, frozen, regions, missing) = Default::default();
-        let mut scope = Self { graph, meanings, definitions, values, frozen, regions, missing };
+        let (definitions, values, frozen, regions, missing, derivatives) = Default::default();
+        let mut scope =
+            Self { graph, meanings, definitions, values, frozen, regions, missing, derivatives };
         scope.enter(&[]);
         scope
     }
@@ -106,7 +128,7 @@ impl<'a> Scope<'a> {
     /// Moves to the cells that lie in the named regions.
     pub(super) fn enter(&mut self, regions: &[&'a str]) {
         let description = self.meanings.description;
-        self.regions = regions.to_vec();
+        (self.regions, self.derivatives) = (regions.to_vec(), Vec::new());
         for (author, layer) in description.layers() {
             let entries = layer.parameters.iter();
             self.definitions.extend(entries.map(|(name, f)| ((author, &*name.text), (f, author))));
@@ -223,12 +245,19 @@ impl<'a> Scope<'a> {
         self.meanings.author = author;
         match &formula.content {
             Content::Number(value) => Ok(self.graph.constant(*value).into()),
-            Content::Text(text) => expr::parse(text, &self.meanings, &mut self.graph).map_err(
-                |SyntaxError { message, span }| match formula.origin.file().is_some() {
-                    true => formula.origin.within(text, span).error(message),
-                    false => Error::input(message).context(format!("in \"{text:.200}\"")),
-                },
-            ),
+            Content::Text(text) => {
+                let value = expr::parse(text, &self.meanings, &mut self.graph);
+                for (index, (of, axis)) in self.graph.differentiated.drain(..).enumerate() {
+                    let place = (format!("{text:.80}"), index);
+                    self.derivatives.push(Derivative { place, of, axis, author });
+                }
+                value.map_err(|SyntaxError { message, span }| {
+                    match formula.origin.file().is_some() {
+                        true => formula.origin.within(text, span).error(message),
+                        false => Error::input(message).context(format!("in \"{text:.200}\"")),
+                    }
+                })
+            }
             Content::List(entries) => {
                 let entries = entries.iter().map(|entry| self.translate(entry, author));
                 Tensor::list(entries.collect::<Result<_>>()?, self.graph.dimension)
@@ -280,6 +309,12 @@ impl<'a> Scope<'a> {
             return Err(formula.origin.error(message));
         }
         Ok(id)
+    }
+
+    /// Whether a field's `exists` is anything but 0 in the present regions.
+    pub(super) fn may_exist(&mut self, field: &Name) -> Result<bool> {
+        let given = self.meanings.description.setting(field, |field| field.exists.as_ref());
+        given.map_or(Ok(true), |(author, formula)| Ok(self.scalar(formula, author)? != Id::ZERO))
     }
 
     /// The integrals, means and inflows of the scalars that were compiled.
@@ -359,6 +394,14 @@ impl Meanings<'_> {
             "t" => graph.input(Input::TIME),
             "pi" | "π" => graph.constant(std::f64::consts::PI),
             "normal" => return Some(Tensor(graph.vector(Input::Normal).to_vec())),
+            "edge_direction" => {
+                let edge = graph.vector(Input::Edge);
+                let length = graph.norm(&edge);
+                let unit = edge.map(|part| graph.divide(part, length));
+                return Some(Tensor(
+                    unit.map(|part| graph.unary(Unary::FiniteOrZero, part)).into(),
+                ));
+            }
             "cell_size" => graph.input(Input::CellSize),
             "dimension" => graph.constant(graph.dimension as f64),
             "axisymmetric" => graph.constant(f64::from(u8::from(self.description.axisymmetric))),

@@ -11,6 +11,8 @@ use crate::expr::{Id, Input, Part};
 #[derive(Clone)]
 pub(crate) struct Side {
     pub law: Law,
+    /// Of a contact: what the field is proportional to when nothing crosses. Else 1.
+    pub partition: Id,
     pub checks: Vec<Check>,
 }
 
@@ -49,23 +51,29 @@ impl Side {
         let mut number = |formula: &Formula, name: &str, scope: &mut Scope<'_>| {
             let id = scope.scalar(formula, author)?;
             let checked = Checked::new(format!("{key}.{name}"), formula);
-            let least = if matches!(name, "transfer" | "conductance") { 0.0 } else { f64::MIN };
+            let least = if matches!(name, "transfer" | "conductance" | "partition") {
+                0.0
+            } else {
+                f64::MIN
+            };
             checked.at_least(id, least, "negative", &scope.graph, &mut checks).map(|()| id)
         };
         if let Some(value) = &condition.value {
-            return Ok(Self { law: Law::Value(number(value, "value", scope)?), checks });
+            return Ok(Self {
+                law: Law::Value(number(value, "value", scope)?),
+                partition: Id::ONE,
+                checks,
+            });
         } else if let Some(formula) = &condition.conductance {
             let conductance = number(formula, "conductance", scope)?;
             // Both sides must come to the same number, or the joint would make or lose material.
-            let is_one_sided = |input: Input| {
-                matches!(input, Input::Normal(_) | Input::CellSize | Input::CellData(..))
-                    || matches!(input.part(), Some(Part::Gradient(_)))
-            };
-            if scope.graph.reads(&[conductance], is_one_sided) {
+            if scope.graph.reads(&[conductance], Input::is_one_sided) {
                 let message = "a conductance cannot use gradients, `normal` or values of cells";
                 return Err(formula.origin.error(message));
             }
-            return Ok(Self { law: Law::Contact(conductance), checks });
+            let partition = condition.partition.as_ref().map(|k| number(k, "partition", scope));
+            let partition = partition.transpose()?.unwrap_or(Id::ONE);
+            return Ok(Self { law: Law::Contact(conductance), partition, checks });
         }
         let mut inflow = Id::ZERO;
         if let Some(flux) = &condition.flux {
@@ -79,6 +87,10 @@ impl Side {
             let difference = graph.subtract(ambient, value);
             inflow = graph.dot(&[inflow, coefficient], &[Id::ONE, difference]);
         }
-        Ok(Self { law: Law::Flux { inflow, outflow: condition.outflow }, checks })
+        Ok(Self {
+            law: Law::Flux { inflow, outflow: condition.outflow },
+            partition: Id::ONE,
+            checks,
+        })
     }
 }

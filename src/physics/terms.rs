@@ -67,7 +67,8 @@ impl Terms {
                     .error("`normal` exists on boundaries alone")
                     .context(&key));
             }
-            let checked = Checked::new(key, formula);
+            let checked =
+                Checked { may_hold_rates: term == Term::Flux, ..Checked::new(key, formula) };
             let checks = checks(term, &value, &checked, &mut scope.graph)?;
             terms.checks.extend(checks.into_iter().map(|check| (term, check)));
             terms.values[term as usize] = Some(value);
@@ -139,7 +140,7 @@ impl Terms {
     pub(super) fn formulas(&self) -> Vec<Id> {
         let terms = Self::of_equation().flat_map(|term| &self.values[term as usize]);
         (terms.flat_map(|value| value.0.iter().copied()))
-            .chain(self.sides.iter().map(|side| side.law.formula()))
+            .chain(self.sides.iter().flat_map(|side| [side.law.formula(), side.partition]))
             .chain(self.points.iter().map(|point| point.0))
             .collect()
     }

@@ -18,12 +18,13 @@ pub(crate) struct Unknown {
     /// Whether that was asked for.
     pub has_chosen_scheme: bool,
     pub positive: bool,
+    /// Of a scalar, its largest change.
     pub damping_scale: Option<f64>,
     /// Where its conditions hold.
     pub boundaries: Vec<(Name, Locus)>,
     /// Where its point sources are.
     pub points: Vec<(Name, Vec<f64>)>,
-    /// Whether `only_in` says where it exists.
+    /// Whether `only_in` or `exists` says where it exists.
     pub is_confined: bool,
     /// For an integral, mean or inflow in the formula of a scalar.
     pub gauge: Option<Gauge>,
@@ -35,6 +36,8 @@ pub(crate) enum Locus {
     /// The field's exterior, where no other does.
     Rest,
     Boundary(usize),
+    /// The sides across which its partition changes.
+    Interfaces,
     Mark(usize),
     /// The node that is nearest to this point.
     Point(Vec<f64>),
@@ -102,10 +105,10 @@ impl Unknown {
         Ok(Self::scalar(name, Some(gauge)))
     }
 
-    /// `terms` are this field's in each material.
+    /// `terms` are this field's in each material. It `is_confined` if the user left it out of some.
     pub(super) fn field(
         name: &Name,
-        terms: &[&Terms],
+        (terms, is_confined): (&[&Terms], bool),
         description: &Description,
         mesh: &Mesh,
         scope: &mut Scope<'_>,
@@ -143,6 +146,11 @@ impl Unknown {
             let boundary = assignment.boundary;
             let locus = match assignment.at {
                 Some(at) => Locus::Point(position(boundary, at, assignment.author, mesh, scope)?),
+                None if boundary.text == "interfaces"
+                    && assignment.condition.partition.is_some() =>
+                {
+                    Locus::Interfaces
+                }
                 None => Locus::named(boundary, mesh)?,
             };
             if matches!(locus, Locus::Mark(_)) && assignment.condition.value.is_none() {
@@ -168,7 +176,7 @@ impl Unknown {
             positive,
             damping_scale,
             boundaries,
-            is_confined: description.confinement(name).is_some(),
+            is_confined,
             ..Self::scalar(name.clone(), None)
         })
     }

@@ -2,6 +2,7 @@
 //! as they are, which keeps the convergence quadratic.
 
 use crate::assembly::Problem;
+use crate::sparse::vector;
 
 /// A positive field may lose this share of its value in one step as it is.
 const LARGEST_LOSS: f64 = 0.9;
@@ -24,6 +25,18 @@ pub(super) fn is_optional(problem: &Problem, values: &[f64], change: &[f64]) -> 
     let loses = |field| space.range(field).any(|k| change[k] < -LARGEST_LOSS * values[k]);
     fields().any(|(k, field)| exceeds(k, field.damping_scale))
         != (space.ranks.maximum(fields().any(|(k, field)| field.positive && loses(k)).into()) > 0.0)
+}
+
+/// Shortens a whole change that would move a scalar further than it allows.
+pub(super) fn limit_scalars(problem: &Problem, values: &[f64], change: &mut [f64]) {
+    let scalars = problem.equations.unknowns.iter().enumerate().skip(problem.space.field_count());
+    let shares = scalars.filter(|_| !problem.is_linear).filter_map(|(block, unknown)| {
+        let row = problem.space.range(block).start;
+        Some(unknown.damping_scale?.max(0.5 * values[row].abs()) / change[row].abs())
+    });
+    if let share @ ..1.0 = shares.fold(1.0, f64::min) {
+        vector::scale(change, share);
+    }
 }
 
 /// Lets positive fields fall from `start` as far as a step can tell a value from zero.

@@ -11,13 +11,13 @@ use super::solution::{Position, Solution, Step};
 use super::start;
 use super::system::System;
 use super::time::{Accumulation, Stepper, Time, missed_forcing};
-use super::{drainage, fallback};
+use super::{drainage, fallback, unrest};
 use crate::assembly::{
     Array, Estimate, Problem, Regime, State, bounds, is_closed, is_steep, smearing, warnings,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::mesh::Mesh;
-use crate::physics::{Author, Scope, Term};
+use crate::physics::{Author, Outset, Scope, Term};
 use crate::warning::{Concern, Warning};
 
 pub(super) struct Driver {
@@ -53,6 +53,7 @@ impl Driver {
             }
             _ => simulation.mesh.clone(),
         };
+        simulation.description.settle(&mesh)?;
         let parameters: Vec<f64> = simulation.sweeps.iter().map(|sweep| sweep.values[0]).collect();
         let problem = Arc::new(Problem::new(
             &simulation.description,
@@ -193,6 +194,26 @@ impl Driver {
             self.solve(observer).map_err(|error| error.context("for the steady start"))?;
         }
         self.enter_regime(Regime::Transient)?;
+        let (outset, is_solved) =
+            (self.simulation.description.model.outset, !self.system.residual.is_empty());
+        let stepper = Stepper::new(time.clone(), &self.system.problem);
+        match outset {
+            Outset::Sudden if !is_solved => stepper
+                .jolt(&mut self.system, observer)
+                .map_err(|error| error.context("at the start"))?,
+            _ => self.make_consistent(observer)?,
+        }
+        let System { problem, state, journal, .. } = &mut self.system;
+        if outset == Outset::Steady && !is_solved {
+            journal.warnings.extend(unrest::warning(problem, state)?);
+        }
+        journal.warnings.extend(missed_forcing(&time, problem, state)?);
+        self.stepper = Some(stepper);
+        Ok(())
+    }
+
+    /// Imposes the boundary values, and solves for the fields without capacity.
+    fn make_consistent(&mut self, observer: &mut dyn Observer) -> Result<()> {
         let problem = self.system.problem.clone();
         let follows = |field: usize| problem.equations.coupling.follows[field];
         for (unknown, target) in self.system.goal()?.targets {
@@ -230,8 +251,6 @@ impl Driver {
                 )?);
             }
         }
-        self.system.journal.warnings.extend(missed_forcing(&time, &problem, &self.system.state)?);
-        self.stepper = Some(Stepper::new(time, &problem));
         Ok(())
     }
 

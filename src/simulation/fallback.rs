@@ -90,11 +90,18 @@ pub(super) fn solve_cold(system: &mut System, observer: &mut dyn Observer) -> Re
     if may_retry(&result, system) && leave_zero(system)? {
         result = system.solve(observer);
     }
+    let has_density = system.problem.equations.fields().iter().any(|field| field.positive);
+    if may_retry(&result, system) && has_density {
+        result = settle_first(system, observer);
+    }
     match (may_retry(&result, system), result) {
         (true, Err(first)) => {
-            raise_load(system, observer).map_err(|Stuck { reached, failure }| match failure {
-                Failure::Fatal(error) => error,
-                _ => Error::from(first).amend(|cause| advice(cause, reached)),
+            let residual = system.problem.residual(&system.state).unwrap_or_default();
+            raise_load(system, &residual, observer).map_err(|Stuck { reached, failure }| {
+                match failure {
+                    Failure::Fatal(error) => error,
+                    _ => Error::from(first).amend(|cause| advice(cause, reached)),
+                }
             })
         }
         (_, result) => Ok(result?),
@@ -135,13 +142,27 @@ fn leave_zero(system: &mut System) -> Result<bool> {
     Ok(has_moved)
 }
 
-/// From u₀, solves R(u) = (1 − s)·R(u₀) for s rising to 1, with the boundary values on their way
+/// Solves with the boundary values that the start has, as a device's at equilibrium, and moves them
+/// from there. An offset of the residual could ask a node for more of a density than it has.
+fn settle_first(system: &mut System, observer: &mut dyn Observer) -> Result<(), Failure> {
+    let (start, mut goal) = (system.state.values.clone(), system.goal()?);
+    goal.targets.iter_mut().for_each(|(unknown, target)| *target = start[*unknown]);
+    system.reach(&goal, system.options, observer)?;
+    raise_load(system, &[], observer).map_err(|stuck| {
+        system.state.values = start;
+        stuck.failure
+    })
+}
+
+/// From u₀, solves R(u) = (1 − s)·`residual` for s rising to 1, with the boundary values on their way
 /// from those of u₀.
-fn raise_load(system: &mut System, observer: &mut dyn Observer) -> Result<(), Stuck> {
+fn raise_load(
+    system: &mut System,
+    residual: &[f64],
+    observer: &mut dyn Observer,
+) -> Result<(), Stuck> {
     let at_once = |failure| Stuck { reached: 0.0, failure };
     let (start, goal) = (system.state.values.clone(), system.goal().map_err(at_once)?);
-    let residual =
-        system.problem.residual(&system.state).map_err(Failure::undefined).map_err(at_once)?;
     let result = advance(0.25, |_, load| {
         let between =
             |&(k, target): &(usize, f64)| (k, target + (1.0 - load) * (start[k] - target));

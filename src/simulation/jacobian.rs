@@ -3,6 +3,7 @@
 //! A change of boundary values enters through the linear system and not by overwriting the
 //! iterate, so the first step after it is the tangent of the solution's path.
 
+use super::basins::Basins;
 use crate::assembly::{Operators, Problem, Regime, Removed, Stamp, State};
 use crate::error::Result;
 use crate::sparse::{Matrix, memory, vector};
@@ -29,6 +30,7 @@ pub(super) struct Jacobian {
     /// The factors of the tied unknowns' equations.
     tie_factors: Vec<f64>,
     operators: Option<Operators>,
+    pub basins: Basins,
 }
 
 fn circumstances(problem: &Problem, state: &State) -> (f64, Option<Stamp>) {
@@ -56,7 +58,10 @@ impl Jacobian {
     pub fn residual(&mut self, problem: &Problem, state: &State) -> Result<Vec<f64>> {
         match self.operators.as_mut().filter(|operators| operators.hold_for(problem, state)) {
             Some(operators) => operators.residual(problem, state),
-            None => problem.residual(state),
+            None => {
+                let mut residual = problem.residual(state)?;
+                self.basins.measure(problem, state, &mut residual).map(|()| residual)
+            }
         }
     }
 
@@ -76,13 +81,15 @@ impl Jacobian {
         {
             self.operators = Some(Operators::new(problem, state, matrix.clone())?);
         }
-        let residual = match &mut self.operators {
+        let mut residual = match &mut self.operators {
             Some(operators) => {
                 operators.jacobian(state, &mut matrix);
                 operators.residual(problem, state)?
             }
             None => problem.linearize(state, &mut matrix)?,
         };
+        self.basins = Basins::new(problem, state, &mut matrix, std::mem::take(&mut self.basins))?;
+        self.basins.measure(problem, state, &mut residual)?;
         self.tie_factors = problem.tie(state, &mut matrix)?;
         self.removed = problem.constraints.eliminate(&mut matrix);
         self.built_for = Some(circumstances(problem, state));

@@ -163,6 +163,14 @@ impl Meters {
         for (field, unknown) in equations.fields().iter().enumerate() {
             let inflows = problem.inflows(field, state, residual)?;
             add_to_balances(&mut results.balances, field, &inflows);
+            let rate = space.field_count() + self.derived.len() + field;
+            if equations.balances.iter().any(|(_, weights)| weights[rate] != 0.0) {
+                add_to_balances(
+                    &mut results.balances,
+                    rate,
+                    &problem.inflow_rates(field, state, &inflows)?,
+                );
+            }
             let mut summary = self.of_field(problem, field, (state, residual), inflows)?;
             summary.accumulated =
                 accumulation.map(|sums| sums.of(field, &summary.flux)).unwrap_or_default();

@@ -3,12 +3,13 @@
 //! | Layer | Files |
 //! |---|---|
 //! | Newton's method on any equations | `newton` |
-//! | One solve of a problem | `scaling`, `floating`, `projection`, `border`, `linear`, `jacobian`, `damping`, `chop`, `watch`, `system` |
+//! | One solve of a problem | `scaling`, `floating`, `projection`, `border`, `linear`, `flood`, `basins`, `jacobian`, `damping`, `chop`, `watch`, `system` |
 //! | Getting from one solution to the next | `path`, `fallback`, `time`, `marking` |
-//! | A run that can be driven | `definition`, `start`, `drainage`, `summary`, `meters`, `solution`, `driver` |
+//! | A run that can be driven | `definition`, `start`, `drainage`, `unrest`, `summary`, `meters`, `solution`, `driver` |
 //! | Loops over it | `sweep`, `refinement`, `study`, and the public `simulator` |
 
 mod adapt;
+mod basins;
 mod border;
 mod chop;
 mod damping;
@@ -17,6 +18,7 @@ mod drainage;
 mod driver;
 mod fallback;
 mod floating;
+mod flood;
 mod jacobian;
 mod journal;
 mod linear;
@@ -37,6 +39,7 @@ mod summary;
 mod sweep;
 mod system;
 mod time;
+mod unrest;
 mod watch;
 
 pub use adapt::Adapt;

@@ -10,6 +10,7 @@ use super::solution::Solution;
 use super::sweep::Continuation;
 use crate::assembly::{Problem, Regime};
 use crate::error::Result;
+use crate::physics::Outset;
 use crate::solver::Structure;
 use crate::sparse::Matrix;
 
@@ -111,7 +112,11 @@ impl Simulation {
     /// Checks all that can be checked without solving: names, formulas, the coefficients at the
     /// start, and the probes. Returns the problem as it was understood, and the warnings.
     pub(crate) fn check(&self) -> Result<(Arc<Problem>, Vec<String>)> {
-        let mut driver = Self { starts_steady: false, ..self.clone() }.at_first_solve()?;
+        let mut quick = Self { starts_steady: false, ..self.clone() };
+        if self.starts_steady {
+            quick.description.model.outset = Outset::Given;
+        }
+        let mut driver = quick.at_first_solve()?;
         driver.system.goal()?;
         driver.system.problem.residual(&driver.system.state)?;
         driver.inspect()?;

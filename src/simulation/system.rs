@@ -21,6 +21,8 @@ use crate::sparse::{Matrix, vector};
 const NEARLY_CONSTANT: [f64; 2] = [0.1, 1e-5];
 /// A linear solve is polished if the range of a field is below this share of its change.
 const DROWNED: f64 = 0.01;
+/// The relative residual of an island's response. Newton's method mends what that leaves.
+const RESPONSE: f64 = 1e-8;
 
 pub(super) struct System {
     pub problem: Arc<Problem>,
@@ -146,6 +148,7 @@ impl System {
                 .inspect_err(|_| attempt.state.values = start)?
         };
         self.residual = attempt.residual;
+        self.jacobian.basins.drain(&mut self.residual);
         self.watch.widen(&self.problem, &self.state);
         self.problem.measure_all(&mut self.state, false).map_err(Failure::undefined)
     }
@@ -237,7 +240,7 @@ impl Equations for Attempt<'_> {
             false => damping::keep_positive(self.problem, start, values),
         }
         for &(k, target) in &self.goal.targets {
-            if values[k] == start[k] + change[k] {
+            if change[k] == target - start[k] && values[k] == start[k] + change[k] {
                 values[k] = target;
             }
         }
@@ -261,6 +264,9 @@ impl Equations for Attempt<'_> {
         let matrix;
         (self.residual, matrix) = jacobian.build(problem, state, linear.room())?;
         journal.jacobians += 1;
+        if !problem.is_linear {
+            journal.warnings.retract_floating();
+        }
         let right = jacobian.right_side(problem, state, &self.residual, self.goal);
         right
             .and_then(|right| {
@@ -270,10 +276,17 @@ impl Equations for Attempt<'_> {
     }
 
     fn correction(&mut self, right: &[f64], accuracy: Accuracy) -> Result<Vec<f64>> {
-        let Self { problem, state, journal, linear, observer, .. } = self;
-        let mut change = linear.solve(problem, (state, right), accuracy, journal, *observer)?;
-        problem.constraints.fixed.iter().for_each(|&k| change[k as usize] = 0.0);
-        self.goal.targets.iter().for_each(|&(k, target)| change[k] = target - state.values[k]);
+        let Self { problem, state, journal, jacobian, linear, observer, goal, .. } = self;
+        let mut solve = |right: &[f64], accuracy: Accuracy| -> Result<Vec<f64>> {
+            let mut change = linear.solve(problem, (state, right), accuracy, journal, *observer)?;
+            problem.constraints.fixed.iter().for_each(|&k| change[k as usize] = 0.0);
+            Ok(change)
+        };
+        let mut change = solve(right, accuracy)?;
+        goal.targets.iter().for_each(|&(k, target)| change[k] = target - state.values[k]);
+        let respond = |pull: &[f64]| solve(pull, Accuracy::Rough(RESPONSE));
+        jacobian.basins.release((problem, state), &goal.offset, &mut change, respond)?;
+        damping::limit_scalars(problem, &state.values, &mut change);
         Ok(change)
     }
 

@@ -41,7 +41,7 @@ fn a_mistake_shows_its_line_its_cause_and_the_choices() {
         .run("plate.toml", &["field.T.sorce=1"])
         .failed(2, &["--set", "did you mean `source`"]);
     assert!(desk.run("plate.toml", &["parameters.lambda=3"]).stderr.contains("which nothing uses"));
-    desk.run(shipped("cylinder"), &["model.poisson=0.5"]).failed(2, &["--set", "poisson < 0.5"]);
+    desk.run(shipped("cylinder"), &["model.poisson=0.6"]).failed(2, &["--set", "poisson < 0.5"]);
     desk.run(shipped("diode"), &["model.dopping=1"]).failed(2, &["did you mean `doping`"]);
     desk.run(shipped("cavity"), &["field.Ux.boundary.xmin.value=0"]).failed(2, &["ux, uy, uz, p"]);
 }

@@ -15,6 +15,7 @@ mod materials;
 mod matrix_commands;
 mod meshes;
 mod methods;
+mod models;
 mod nonlinear;
 mod orders;
 mod references;

@@ -1,5 +1,6 @@
 //! What is legal in a problem, but often not meant.
 
+mod derivatives;
 mod poles;
 mod schemes;
 
@@ -25,6 +26,7 @@ const OSCILLATING: f64 = 3.0;
 pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
     let mut warnings = negative_weights(problem, state)?;
     warnings.extend(of_model(problem, state)?);
+    warnings.extend(derivatives::missed_jumps(problem, state)?);
     let mut warn = |concern: Concern, text: String| warnings.push(Warning::new(concern, text));
     for (field, unknown) in problem.equations.fields().iter().enumerate() {
         let name = &unknown.name.text;

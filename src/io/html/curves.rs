@@ -9,6 +9,8 @@ use crate::io::text::rounded;
 /// The most curves in one plot, and the most plots of one run's steps.
 const MAX_CURVES: usize = 14;
 const MAX_PLOTS: usize = 24;
+/// A curve that spans more than this factor gets a logarithmic axis.
+const DECADES: f64 = 1e3;
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or(f64::NAN)
@@ -55,13 +57,47 @@ fn runs(steps: &[Value], is_transient: bool) -> Vec<(String, &[Value])> {
     steps.chunk_by(|a, b| label(a) == label(b)).map(|run| (label(&run[0]), run)).collect()
 }
 
+/// A balance against the swept parameter, as a device's current against its voltage: at the
+/// boundary that takes in most at the highest value, unless that is only rounding.
+fn characteristic(name: &str, runs: &[(String, &[Value])], x: Axis) -> Option<String> {
+    let parameter = |step: &Value| number(&step["parameter"]);
+    let all = || runs.iter().flat_map(|run| run.1);
+    let last = all()
+        .filter(|step| parameter(step) != 0.0)
+        .max_by(|a, b| parameter(a).total_cmp(&parameter(b)))?;
+    let balance = &last["balances"][name];
+    let (side, most) =
+        entries(&balance["flux"]).max_by(|a, b| number(a.1).total_cmp(&number(b.1)))?;
+    if number(most) <= 10.0 * number(&balance["imbalance"]).abs() {
+        return None;
+    }
+    let point = |step: &Value| [parameter(step), number(&step["balances"][name]["flux"][side])];
+    let mut sizes: Vec<f64> =
+        all().map(point).filter(|p| p[0] != 0.0).map(|p| p[1].abs()).collect();
+    sizes.sort_by(f64::total_cmp);
+    let is_wide = DECADES * sizes[0] < sizes[sizes.len() - 1];
+    let y = if is_wide { Axis::logarithmic("magnitude") } else { Axis::linear("") };
+    let mut plot = Plot::new(&format!("{name} into {side}"), x, y);
+    for (label, steps) in runs.iter().take(MAX_CURVES) {
+        // What flows with nothing to drive it has no place on a logarithmic axis.
+        let points =
+            steps.iter().map(point).filter(|p| !is_wide || p[1].abs() >= sizes[0] / DECADES);
+        plot.curve(label, points.map(|[x, y]| [x, if is_wide { y.abs() } else { y }]));
+    }
+    Some(figure(plot))
+}
+
 /// A heading for the steps of a run, and their plots.
 pub(super) fn steps(report: &Value) -> (&'static str, String) {
     let steps = items(&report["steps"]);
     let studies = [("time", "Over time"), ("parameter", "Over the sweep")];
     let study = studies.into_iter().find(|(key, _)| report[key].is_number());
     let (abscissa, heading) = study.unwrap_or(("unknowns", "Adaptive refinement"));
-    let x = if study.is_some() { Axis::linear(abscissa) } else { Axis::logarithmic(abscissa) };
+    let swept = entries(&report["parameters"]).last().filter(|_| abscissa == "parameter");
+    let x = match study {
+        Some(_) => Axis::linear(swept.map_or(abscissa, |parameter| parameter.0)),
+        None => Axis::logarithmic(abscissa),
+    };
 
     let runs = runs(steps, abscissa == "time");
 
@@ -115,5 +151,7 @@ pub(super) fn steps(report: &Value) -> (&'static str, String) {
         errors.push(series("estimate", &["estimate"]));
     }
     let error = plot("Error", &errors, Axis::logarithmic(""));
-    (heading, estimate.into_iter().chain(error).chain(others).take(MAX_PLOTS).collect())
+    let balances = entries(&report["balances"]).filter(|_| abscissa == "parameter");
+    let leading = balances.filter_map(|(name, _)| characteristic(name, &runs, x.clone()));
+    (heading, leading.chain(estimate).chain(error).chain(others).take(MAX_PLOTS).collect())
 }

@@ -74,6 +74,17 @@ impl Stepper {
         begin_step(state, self.time.diagonal() * self.step);
     }
 
+    /// Lets the loads act for an instant, which does not count as time.
+    pub fn jolt(&self, system: &mut System, observer: &mut dyn Observer) -> Result<()> {
+        let now = system.state.time;
+        begin_step(&mut system.state, self.time.instant());
+        system.state.time = now;
+        let result = fallback::solve_cold(system, observer);
+        system.forget_solution();
+        system.release();
+        result
+    }
+
     /// Prepares for steps up to `target`, which may lie beyond the end of the interval.
     pub fn aim(&mut self, target: f64, system: &System) -> Result<()> {
         self.time.end = self.time.end.max(target);
@@ -138,14 +149,15 @@ impl Stepper {
         Ok(!is_instant || reached == target || self.time.stops.contains(&reached))
     }
 
-    /// One step of length `step` that ends at `end`. A failure leaves the state as it was.
+    /// One step of length `step` that ends at `end`, by the scheme with this `diagonal`. A failure
+    /// leaves the state as it was.
     fn take(
         &mut self,
-        [step, end]: [f64; 2],
+        [step, end, diagonal]: [f64; 3],
         system: &mut System,
         observer: &mut dyn Observer,
     ) -> Result<(), Failure> {
-        let (now, diagonal) = (system.state.time, self.time.diagonal());
+        let now = system.state.time;
         self.pending.clone_from(&self.accumulation);
         let mut solve_since = |from: f64, share: f64, system: &mut System| {
             let System { problem, state, .. } = &*system;
@@ -223,12 +235,18 @@ impl Stepper {
         self.step = [step, self.step].into_iter().find(is_same).unwrap_or(end - now);
         if system.problem.is_linear {
             return Ok(self
-                .take([self.step, end], system, observer)
+                .take([self.step, end, self.time.diagonal()], system, observer)
                 .map(|()| self.accept(system))?);
         }
         let in_parts = fallback::advance(1.0, |from, to| {
-            let part = [(to - from) * self.step, end - (1.0 - to) * self.step];
-            if let Err(failure) = self.take(part, system, observer) {
+            let (length, reached) = ((to - from) * self.step, end - (1.0 - to) * self.step);
+            let mut result = self.take([length, reached, self.time.diagonal()], system, observer);
+            // Where a density collapses within the first stage, the second has no positive solution.
+            let has_density = system.problem.equations.fields().iter().any(|field| field.positive);
+            if has_density && !self.is_euler() && result.as_ref().is_err_and(|f| !f.is_fatal()) {
+                result = self.take([length, reached, 1.0], system, observer);
+            }
+            if let Err(failure) = result {
                 system.journal.warn(Concern::DividedStep, format!(
                     "Newton's method could not take time.step = {step:?} after t = {now:.6e}, so \
                      such steps were divided"
@@ -256,7 +274,7 @@ impl Stepper {
                 true => (stop - now, stop),
                 false => (self.step, now + self.step),
             };
-            match (self.take([taken, end], system, observer), &mut self.control) {
+            match (self.take([taken, end, time.diagonal()], system, observer), &mut self.control) {
                 (Ok(()), Some(control)) if !time.is_instant(taken) => {
                     let error = control.error(system, time.diagonal())?;
                     let (safety, [least, most]) = STEP_FACTOR;

@@ -1,0 +1,65 @@
+//! What the models need of plugins, as anyone may use it.
+
+use fluxgrid::{Condition, Field, Grid, Model, Scalar, Simulation};
+
+use crate::harness::{assert_near, assert_quiet, assert_relative, assert_warns, inflow, solve};
+
+const LAYERS: &str = "
+    parameters.K = { a = 1, b = 4 }
+    mesh = { grid = { max = [2, 1], cells = [8, 2] }, region = { a = 'x < 1', b = 'x > 1' } }
+    field.c = { diffusion = 1, boundary = { xmin.value = 1, xmax.value = 0 } }";
+
+#[test]
+fn a_partition_is_kept_across_interfaces() {
+    for key in ["field.c.order=1", "field.c.order=2", "field.c.scheme=central"] {
+        let solution = solve(
+            LAYERS,
+            &[key, "field.c.boundary.interfaces={ conductance = 2, partition = 'K' }"],
+        );
+        let flux = 1.0 / (1.0 + 0.5 + 0.25);
+        assert_relative(inflow(&solution, "c", "xmin"), flux, 1e-8);
+        assert_relative(solution.value_at("c", &[1.5, 0.5]).unwrap(), flux / 2.0, 1e-8);
+    }
+}
+
+#[test]
+fn a_derivative_that_misses_a_jump_says_so() {
+    for formula in [
+        "grad(if(x > 1, 1, 0))",
+        "grad(c + K)",
+        "[dx(sign(x - 0.6)), 0]",
+        "grad((x^2 + y^2 < 0.7) * (1 + x))",
+    ] {
+        assert_warns(
+            &solve(LAYERS, &[&format!("derived.slope={formula}")]),
+            "leaves that jump out",
+        );
+    }
+    for formula in [
+        "grad(if(x > 0.6, x - 0.6, 0))",
+        "grad(K * (x - 1))",
+        "K * grad(c)",
+        "[dy((x > 1) * y), 0]",
+        "grad(abs(x - 1))",
+    ] {
+        assert_quiet(&solve(LAYERS, &[&format!("derived.slope={formula}")]));
+    }
+}
+
+#[test]
+fn each_boundary_of_a_kind_has_its_own_scalar() {
+    let model = Model::new()
+        .parameter("lead", 1)
+        .field(Field::new("u").diffusion(1))
+        .condition("battery", "u", Condition::value("terminal"))
+        .scalar(
+            "terminal",
+            Scalar::equation("terminal + lead * inflow(u, boundary) - battery").for_each("battery"),
+        )
+        .boundary("xmin", "battery", 6)
+        .boundary("xmax", "battery", 0)
+        .boundary("xmax", "lead", 4);
+    let solution = Simulation::new(Grid::new(&[4]).build().unwrap()).model(model).solve().unwrap();
+    assert_near(solution.scalar("xmin_terminal").unwrap(), 5.0, 1e-8);
+    assert_near(solution.scalar("xmax_terminal").unwrap(), 4.0, 1e-8);
+}
