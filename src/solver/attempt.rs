@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use super::character::is_foreign;
+use super::factor::direct;
 use super::krylov::{Euclidean, Iteration, Krylov, Workspace};
 use super::method::{Monitor, Whole};
 use super::null_space::NullSpace;
@@ -21,6 +23,11 @@ const ERROR_AT_ROUNDING: f64 = 1e-3;
 pub(super) const CONTRAST: f64 = 1e4;
 /// How many times the tolerance that estimate may be.
 const ERROR_ALLOWANCE: f64 = 100.0;
+/// A preconditioner that needs more iterations than this for a decade is too poor an inverse to
+/// estimate the error. That is then measured, by solving on for this share of the residual.
+const POOR: (f64, f64) = (8.0, 0.01);
+/// A step of refinement that leaves more than this share of the residual has gained nothing.
+const NO_GAIN: f64 = 0.9;
 
 /// What improves x.
 pub(super) enum Engine<'a> {
@@ -97,20 +104,32 @@ impl Attempt<'_> {
 
     fn restart(&mut self, task: &mut Task, test: &mut StoppingTest) -> Result<Option<Trouble>> {
         let tolerance = self.tolerance;
-        let (mut trouble, mut gaining) = (None, true);
+        let (mut trouble, mut gaining, mut moved) = (None, true, f64::INFINITY);
+        let may_move_on = test.has_reserve() && self.name != direct::METHOD.name;
+        let patience = POOR.0 * (task.residual() / tolerance).log10().max(4.0);
         loop {
             let (residual, done) = (task.residual(), test.iterations());
-            let mut target = tolerance;
+            let (mut target, mut before) = (tolerance, None);
             if residual <= tolerance {
-                let Some(error) = self.hidden_error(task) else { return Ok(None) };
+                let is_poor = may_move_on && done as f64 > patience;
+                let error = if is_poor { Some(moved) } else { self.hidden_error(task) };
+                let Some(error) = error.filter(|&error| error > ERROR_ALLOWANCE * tolerance) else {
+                    return Ok(None);
+                };
                 if trouble.is_some() || !gaining {
+                    if may_move_on && error > ERROR_AT_ROUNDING {
+                        return Ok(Some(Trouble::Inaccurate));
+                    }
                     self.warnings.push(format!(
-                        "the residual is small, but the coefficients differ so much that the \
+                        "the residual is small, but the matrix is so ill-conditioned that the \
                          relative error may still be {error:.0e}"
                     ));
                     return Ok(None);
                 }
-                target = residual * (0.3 * ERROR_ALLOWANCE * tolerance / error).min(0.1);
+                let share =
+                    if is_poor { POOR.1 } else { 0.3 * ERROR_ALLOWANCE * tolerance / error };
+                (target, before) =
+                    (residual * share.min(0.1), may_move_on.then(|| task.x.to_vec()));
             } else if done > 0 && (trouble.is_some() || !gaining) && self.is_at_rounding(task) {
                 return Ok(None);
             } else if trouble.is_some() {
@@ -123,6 +142,10 @@ impl Attempt<'_> {
             let claims = matches!(self.engine, Engine::Whole(_)) && trouble.is_none();
             let arrived = claims || task.residual() <= target;
             self.measure(task, false);
+            if let Some(mut change) = before {
+                vector::add_scaled(&mut change, -1.0, task.x);
+                moved = vector::largest(&change) / vector::largest(task.x);
+            }
             gaining = task.residual() < 0.5 * residual;
             if test.iterations() == done {
                 trouble = Some(Trouble::BrokeDown);
@@ -147,11 +170,16 @@ impl Attempt<'_> {
         let sets = self.null_space.sets.iter().filter(|_| matches!(self.engine, Engine::Whole(_)));
         let target = target / (1.0 + (sets.map(Vec::len).max().unwrap_or(0) as f64).sqrt());
         let (mut trouble, mut cancelled, max_iterations) = (None, false, test.iterations_left());
+        let refines = self.name == direct::METHOD.name
+            && matches!(self.engine, Engine::Krylov(krylov, ..) if krylov.name == "none");
+        let mut last = f64::INFINITY;
         let mut step = |norm: f64| {
             let residual = norm / *size;
+            let is_stuck = refines && residual > NO_GAIN * last;
+            last = residual;
             history.push(residual);
             cancelled |= observer(history.len() - 1, residual).is_break();
-            trouble = test.record(residual, target);
+            trouble = test.record(residual, target).or(is_stuck.then_some(Trouble::Stagnated));
             match cancelled || trouble.is_some() || norm <= target * *size {
                 true => ControlFlow::Break(()),
                 false => ControlFlow::Continue(()),
@@ -208,12 +236,12 @@ impl Attempt<'_> {
         }
     }
 
-    /// The estimated error of a solution with a small residual, if it is too large.
+    /// The estimated error of a solution with a small residual, unless the matrix is diffusion's with
+    /// even coefficients, where the residual tells it.
     fn hidden_error(&mut self, task: &Task) -> Option<f64> {
-        if self.system?.survey().contrast() < CONTRAST || task.residual() == 0.0 {
-            return None;
-        }
-        Some(self.estimate_error(task)).filter(|&error| error > ERROR_ALLOWANCE * self.tolerance)
+        let system = self.system?;
+        let is_plain = system.survey().contrast() < CONTRAST && !is_foreign(system);
+        (!is_plain && task.residual() > 0.0).then(|| self.estimate_error(task))
     }
 
     /// Whether x is as good as rounding allows; if so, says so.

@@ -1,10 +1,13 @@
 //! The automatic choice of method: a plan of ever stronger ones, from cheap facts about the system.
 
 use super::Options;
+use super::attempt::CONTRAST;
 use super::character::{
-    SHORTEST_LINE, is_convective, is_mass_dominated_by_nodes, is_weakly_coupled, stiffness_ratio,
+    SHORTEST_LINE, is_convective, is_foreign, is_mass_dominated_by_nodes, is_weakly_coupled,
+    stiffness_ratio,
 };
 use super::krylov::Needs;
+use super::lattice;
 use super::method::Method;
 use super::methods;
 use super::multilevel::grid;
@@ -13,6 +16,8 @@ use crate::error::Result;
 
 /// Up to this many unknowns, a factorisation is the fastest method and the surest.
 const SMALL: usize = 1000;
+/// Up to this many, to forecast and factorise takes no longer than `amg` where that does well.
+const MODEST: usize = 5000;
 /// From this many, a second multigraph with more fill is worth trying before a factorisation.
 const LARGE: usize = 100_000;
 
@@ -66,7 +71,26 @@ fn steps(system: &System, symmetric_cycle: bool) -> Vec<Step> {
     steps
 }
 
-/// For coupled fields, the products with the matrix that iterating is likely to take, set-up
+/// Gives a matrix that comes without hints the grid that it shows, if it is large enough to gain.
+pub(super) fn add_grid(system: &mut System) {
+    if system.structure.is_blank() && system.matrix.rows() > MODEST && !is_foreign(system) {
+        system.structure.grid = lattice::recognise(&system.matrix).unwrap_or_default();
+    }
+}
+
+/// [`slow_iteration`] for a matrix without hints.
+fn slow_without_hints(system: &System) -> Option<f64> {
+    /// `amg` on diffusion, and where it misses the smooth errors of several components.
+    const PRODUCTS: [f64; 2] = [100.0, 500.0];
+    let (size, contrast) = (system.matrix.rows(), system.survey().contrast());
+    match (is_foreign(system), contrast < CONTRAST) {
+        (true, false) if size <= LARGE || !contrast.is_finite() => Some(RESERVE),
+        (true, _) => (size <= LARGE).then_some(PRODUCTS[1]),
+        (false, _) => (size <= MODEST).then_some(PRODUCTS[0]),
+    }
+}
+
+/// The products with the matrix that iterating is likely to take, set-up
 /// included. None where it is so quick that even to forecast a factorisation would add much.
 pub(super) fn slow_iteration(system: &System) -> Option<f64> {
     /// `field-split` where the fields can be decoupled node by node, and for a saddle point.
@@ -79,7 +103,9 @@ pub(super) fn slow_iteration(system: &System) -> Option<f64> {
     /// Beyond so many unknowns, no factorisation takes fewer than so many products.
     const LEAST: (usize, f64) = (40_000, 150.0);
     let (size, structure) = (system.matrix.rows(), &system.structure);
-    let products = if size <= SMALL || structure.blocks.len() <= 1 {
+    let products = if size > SMALL && structure.is_blank() {
+        return slow_without_hints(system);
+    } else if size <= SMALL || structure.blocks.len() <= 1 {
         return None;
     } else if !structure.near_null_space.is_empty() {
         ELASTIC[0] + ELASTIC[1] * stiffness_ratio(system)?.sqrt()

@@ -25,6 +25,20 @@ fn cell_peclet(matrix: &Matrix) -> f64 {
     4.0 * samples.map(skewness).sum::<f64>() / count
 }
 
+/// Whether a matrix that comes without hints is unlike diffusion, whose diagonal about balances the
+/// rest of each row. Multigrid then misses some smooth errors.
+pub(super) fn is_foreign(system: &System) -> bool {
+    /// The mean of that rest over the diagonal is about 1.3 on tetrahedra, and 1.75 in plane elasticity.
+    const UNBALANCED: f64 = 1.6;
+    let (matrix, samples) = (&system.matrix, vector::sample(system.matrix.rows()));
+    let excess = |i: usize| {
+        let all: f64 = matrix.row(i).1.iter().map(|entry| entry.abs()).sum();
+        all / matrix.get(i, i).abs() - 1.0 - UNBALANCED
+    };
+    system.structure.is_blank()
+        && (system.survey().diagonal[0] == 0.0 || samples.map(excess).sum::<f64>() > 0.0)
+}
+
 /// Whether convection rules the coarse grids of a grid with these `sizes`.
 pub(super) fn is_convective(matrix: &Matrix, sizes: &[usize]) -> bool {
     /// The Péclet number of the whole domain from which it does.

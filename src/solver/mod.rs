@@ -22,6 +22,7 @@ mod driver;
 mod economy;
 mod factor;
 mod krylov;
+mod lattice;
 mod matrix_free;
 mod method;
 pub(crate) mod methods;

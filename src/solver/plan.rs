@@ -40,11 +40,14 @@ pub(super) struct Plan {
 impl Plan {
     /// With the caller's `own` preconditioner, or else with the methods that `options` ask for.
     pub(super) fn new(
-        system: System,
+        mut system: System,
         options: &Options,
         own: Option<Box<dyn Preconditioner>>,
     ) -> Result<Self> {
         let is_own = own.is_some();
+        if !is_own && options.method == "auto" {
+            auto::add_grid(&mut system);
+        }
         let mut plan = Self {
             null_space: NullSpace::new(&system),
             choices: Vec::new(),

@@ -7,6 +7,8 @@ pub(super) enum Trouble {
     Stagnated,
     BrokeDown,
     OutOfIterations,
+    /// The residual is small, and the error is not.
+    Inaccurate,
 }
 
 impl Trouble {
@@ -15,6 +17,7 @@ impl Trouble {
             Self::Diverged => "diverged",
             Self::Stagnated => "stagnated",
             Self::BrokeDown => "broke down",
+            Self::Inaccurate => "left a large error",
             Self::OutOfIterations => "reached max_iterations",
         }
     }
@@ -37,6 +40,10 @@ impl StoppingTest {
         self.best.len() - 1
     }
 
+    pub(super) fn has_reserve(&self) -> bool {
+        self.budget.is_some()
+    }
+
     pub(super) fn iterations_left(&self) -> usize {
         self.max_iterations.saturating_sub(self.iterations())
     }
@@ -45,6 +52,10 @@ impl StoppingTest {
     pub(super) fn record(&mut self, residual: f64, target: f64) -> Option<Trouble> {
         /// Residuals of Krylov methods may soar for a while, but do not return from this height.
         const DIVERGENCE: f64 = 1e14;
+        /// A method that is given up at this multiple of its first residual has diverged.
+        const RISE: f64 = 10.0;
+        /// Krylov methods speed up as they go, so one is given up only if it needs so many budgets.
+        const PATIENCE: f64 = 4.0;
         let best = self.best[self.iterations()].min(residual);
         self.best.push(best);
         let done = self.iterations();
@@ -58,8 +69,8 @@ impl StoppingTest {
         let budget = self.budget.filter(|budget| 4 * done >= *budget && best > target)?;
         let rate = (self.best[done / 2] / best).ln() / (done - done / 2) as f64;
         let needed = (best / target).ln() / rate;
-        // Krylov methods speed up as they go, so early forecasts are given the benefit of the doubt.
-        let doubt = (budget as f64 / done as f64).powi(2);
-        (needed > doubt.min(4.0) * budget as f64).then_some(Trouble::Stagnated)
+        let trouble =
+            if residual > RISE * self.best[0] { Trouble::Diverged } else { Trouble::Stagnated };
+        (needed > PATIENCE * budget as f64).then_some(trouble)
     }
 }

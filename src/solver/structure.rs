@@ -116,6 +116,14 @@ impl Structure {
         &self.near_null_space
     }
 
+    /// Whether nothing tells what kind of unknowns these are.
+    pub(super) fn is_blank(&self) -> bool {
+        self.grid.is_empty()
+            && self.blocks.len() <= 1
+            && self.near_null_space.is_empty()
+            && self.first_order.is_none()
+    }
+
     fn check(&self, size: usize) -> Result<()> {
         let Self { grid, blocks, .. } = self;
         let total = blocks.iter().fold(0usize, |sum, &block| sum.saturating_add(block));

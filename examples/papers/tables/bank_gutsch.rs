@@ -140,6 +140,7 @@ pub fn tables(sizes: Sizes) -> Result<Vec<Table>> {
                 let holds = match name {
                     "Lin, Lin" | "SG, SG" if beta == [0.0; 2] => (ours - published).abs() <= 0.05,
                     "Lin, Lin" => ours >= 0.9,
+                    "SG, SG" if published < 1.0 => (ours - published).abs() <= 0.06,
                     "SG, SG" => ours >= 0.8,
                     "SG, Lin" => (ours - published).abs() <= 0.10,
                     "ILU, ILU" => (ours - published).abs() <= 0.20,

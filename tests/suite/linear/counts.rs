@@ -148,8 +148,8 @@ fn counts_hold_as_the_size_and_the_threads_grow() {
         .map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
     for (name, method, bound, make) in families {
         let (small, large) = (make(1), make(3));
-        // So small a structure is quicker to factorise.
-        let settings = if name == "truss" { "method=amg" } else { "" };
+        // `auto` would factorise so small a structure, and recognise the grid of the jumps.
+        let settings = if ["truss", "jumps"].contains(&name) { "method=amg" } else { "" };
         assert_eq!(small.solve(settings).1.method, method, "{name}");
         let counts = [(&small, 0), (&large, 0), (&large, 1)]
             .map(|(problem, pool)| pools[pool].install(|| problem.count(settings)));

@@ -2,6 +2,7 @@
 
 mod counts;
 mod hard;
+mod hintless;
 mod input;
 mod own;
 mod runs;

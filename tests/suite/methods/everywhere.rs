@@ -157,7 +157,7 @@ fn arbitrary_matrices_end_in_a_solution_or_in_an_error() {
                 [(i, j, value), (j, i, value)].into_iter().take(1 + usize::from(symmetric)),
             );
         }
-        let mut system = System::new(size, entries).unwrap();
+        let mut system = System::new(size, entries.clone()).unwrap();
         if random.bool() {
             system.structure = Structure::default().grid(&[side, side]).blocks(&[size / 2; 2]);
         }
@@ -166,8 +166,16 @@ fn arbitrary_matrices_end_in_a_solution_or_in_an_error() {
         let settings = format!("method={method} krylov={krylov} max_iterations=60 {extra}");
         let mut x = vec![0.0; size];
         let solver = system.solver(&options(&settings).unwrap());
-        if solver.and_then(|mut solver| solver.solve(&system.b, &mut x)).is_ok() {
-            assert!(x.iter().all(|value| value.is_finite()), "case {case}: {settings}");
+        if let Ok(statistics) = solver.and_then(|mut solver| solver.solve(&system.b, &mut x)) {
+            // Each row's residual, and the magnitudes of its terms.
+            let mut rows: Vec<[f64; 2]> = system.b.iter().map(|&b| [b, b.abs()]).collect();
+            for &(i, j, value) in &entries {
+                rows[i] = [rows[i][0] - value * x[j], rows[i][1] + (value * x[j]).abs()];
+            }
+            let [left, terms] = [0, 1].map(|k| rows.iter().fold(0.0, |sum, row| row[k].hypot(sum)));
+            let load = system.b.iter().fold(0.0, |sum, b| b.hypot(sum));
+            assert!(left <= 1e-8 * load + 32.0 * f64::EPSILON * terms, "case {case}: {settings}");
+            assert!(statistics.residual <= 1e-8 || !statistics.warnings.is_empty(), "case {case}");
             solved += 1;
         }
     }
