@@ -144,7 +144,11 @@ impl Space {
 
     /// Whether a field exists everywhere, and jumps nowhere.
     pub fn is_continuous(&self, field: usize) -> bool {
-        self.domain(field).is_whole() && self.extents[field].cuts.is_empty()
+        self.domain(field).is_whole() && !self.has_cuts(field)
+    }
+
+    pub fn has_cuts(&self, field: usize) -> bool {
+        !self.extents[field].cuts.is_empty()
     }
 
     /// Whether a field's unknowns are the mesh's nodes, one for one, and reach only their neighbours.

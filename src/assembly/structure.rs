@@ -11,7 +11,11 @@ pub(crate) fn structure(problem: &Problem, columns: &[f64]) -> Structure {
     let fields = 0..space.field_count();
     if space.field_count() > 1 {
         let sizes: Vec<usize> = fields.clone().map(|field| space.range(field).len()).collect();
-        structure = structure.blocks(&sizes).near_null_space(rigid_motions(problem, columns));
+        structure = structure.blocks(&sizes);
+    }
+    // With a pressure beside the vector, the system is a saddle point.
+    if space.field_count() == space.mesh.dimension() {
+        structure = structure.near_null_space(rigid_motions(problem, columns));
     }
     if let Some(grid) = space
         .mesh
@@ -40,13 +44,12 @@ pub(crate) fn structure(problem: &Problem, columns: &[f64]) -> Structure {
     structure.first_order(first_order::interpolation(space))
 }
 
-/// The translations and rotations, if the fields are a vector that no rotation strains.
+/// The translations and rotations, if the fields hold a vector that no rotation strains.
 pub(crate) fn rigid_motions(problem: &Problem, columns: &[f64]) -> Vec<Vec<f64>> {
     let (space, dimension) = (&problem.space, problem.space.mesh.dimension());
     // Equations that declare no vector have their fields tried in the order written.
     let mut vectors = problem.equations.vectors().into_iter().chain([(0..dimension).collect()]);
-    let whole = vectors.find(|vector: &Vec<usize>| turns_freely(problem, vector));
-    let Some(vector) = whole.filter(|_| space.field_count() == dimension) else {
+    let Some(vector) = vectors.find(|vector: &Vec<usize>| turns_freely(problem, vector)) else {
         return Vec::new();
     };
     let origin = space.mesh.points()[0];

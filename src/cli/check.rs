@@ -8,7 +8,7 @@ use super::summary::columns;
 use crate::assembly::open_boundaries;
 use crate::config::Registry;
 use crate::error::Result;
-use crate::physics::{Law, Term};
+use crate::physics::{Law, Locus, Term};
 use crate::simulation::Study;
 
 pub(super) fn run(
@@ -29,8 +29,12 @@ pub(super) fn run(
             "field".into(),
             format!("{name}: order {order}, {scheme}, with {}", terms.join(", ")),
         ]);
-        let given = unknown.boundaries.iter().zip(&materials[0].terms[field].sides).map(
-            |((boundary, _), side)| {
+        let given = unknown
+            .boundaries
+            .iter()
+            .zip(&materials[0].terms[field].sides)
+            .filter(|(named, _)| named.1 != Locus::Interfaces || problem.space.has_cuts(field))
+            .map(|((boundary, _), side)| {
                 let kind = match side.law {
                     Law::Value(_) => "value",
                     Law::Flux { outflow: true, .. } => "outflow",
@@ -38,8 +42,7 @@ pub(super) fn run(
                     Law::Contact(_) => "conductance",
                 };
                 (boundary.text.as_str(), kind)
-            },
-        );
+            });
         let left = open_boundaries(&problem, field)
             .into_iter()
             .map(|(boundary, _)| (boundary, "no flux, by default"));

@@ -51,14 +51,14 @@ impl Graph {
         self.reachable(roots).into_iter().filter_map(below).collect()
     }
 
-    /// The parts of some formulas whose value can jump: comparisons and signs.
+    /// The parts of some formulas whose value can jump: comparisons, signs and roundings.
     pub fn switches(&self, roots: &[Id]) -> Vec<Id> {
         use Binary::{Equal, Less, LessOrEqual, NotEqual};
         let jumps = |id: &Id| {
             matches!(
                 self.node(*id),
                 Node::Binary(Less | LessOrEqual | Equal | NotEqual, _)
-                    | Node::Unary(Unary::Sign, _)
+                    | Node::Unary(Unary::Sign | Unary::Floor | Unary::Ceil, _)
             )
         };
         self.reachable(roots).into_iter().filter(jumps).collect()

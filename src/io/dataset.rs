@@ -13,6 +13,8 @@ pub(crate) struct Dataset<'a> {
     pub(crate) point_data: Vec<Array<'a>>,
     pub(crate) cell_data: Vec<Array<'a>>,
     pub(crate) scalars: &'a [(String, f64)],
+    /// The names of the fields that are positive, and so are 0 only where they do not exist.
+    pub(crate) densities: Vec<&'a str>,
 }
 
 /// Named values, `components` to a point or cell.
@@ -38,7 +40,14 @@ impl Block<'_> {
 impl<'a> Dataset<'a> {
     /// The mesh alone.
     pub(crate) fn new(mesh: &'a Mesh) -> Self {
-        Self { mesh, nodes: None, point_data: Vec::new(), cell_data: Vec::new(), scalars: &[] }
+        Self {
+            mesh,
+            nodes: None,
+            point_data: Vec::new(),
+            cell_data: Vec::new(),
+            scalars: &[],
+            densities: Vec::new(),
+        }
     }
 
     pub(super) fn points(&self) -> &'a [Point] {

@@ -26,6 +26,7 @@ impl Solution {
         for (field, unknown) in equations.fields().iter().enumerate() {
             let (name, values) = (unknown.name.text.clone(), self.0.shown(field)?);
             dataset.point_data.push(Array { name, components: 1, values });
+            dataset.densities.extend(unknown.positive.then_some(&*unknown.name.text));
         }
         for (name, nodal) in equations.derived.iter().zip(&self.0.results.derived) {
             let (name, values) = (name.clone(), Cow::Borrowed(&nodal.values[..]));

@@ -10,6 +10,7 @@ mod equations;
 mod field;
 mod formula;
 mod material;
+mod meanings;
 mod model;
 mod scalar;
 mod scope;

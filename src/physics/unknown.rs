@@ -3,7 +3,8 @@
 use super::description::{Author, Description};
 use super::field::{Scheme, Term};
 use super::formula::Formula;
-use super::scope::{Measured, Scope};
+use super::meanings::Measured;
+use super::scope::Scope;
 use super::terms::Terms;
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Input, Measure, Part};

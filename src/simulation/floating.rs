@@ -129,13 +129,21 @@ pub(super) fn centre(
         let mean = total / space.ranks.sum(members().map(|k| volumes[k]).sum());
         members().for_each(|k| change[k] -= mean);
     }
-    let all_float = !sets.is_empty()
-        && sets.iter().map(Vec::len).eq((0..space.field_count()).map(|f| space.used_count(f)));
-    if !all_float || space.mesh.periods().next().is_some() {
+    let dimension = space.mesh.dimension();
+    if sets.len() < dimension || space.mesh.periods().next().is_some() {
+        return;
+    }
+    let mut motions = rigid_motions(problem, &[]);
+    let is_free = |translation: &Vec<f64>| {
+        let mut whole = sets
+            .iter()
+            .filter(|set| set.len() == space.used_count(space.field_of(set[0] as usize)));
+        whole.any(|set| translation[set[0] as usize] != 0.0)
+    };
+    if !motions.iter().take(dimension).all(is_free) {
         return;
     }
     // Orthogonal to each motion in turn, in the L² inner product.
-    let mut motions = rigid_motions(problem, &[]);
     while let Some(motion) = motions.pop() {
         let text = "nothing holds the body; this is the solution with no mean rotation";
         journal.warn(Concern::FreeBody, text);

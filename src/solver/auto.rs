@@ -3,8 +3,8 @@
 use super::Options;
 use super::attempt::CONTRAST;
 use super::character::{
-    SHORTEST_LINE, is_convective, is_foreign, is_mass_dominated_by_nodes, is_weakly_coupled,
-    stiffness_ratio,
+    SHORTEST_LINE, is_convective, is_foreign, is_mass_dominated, is_mass_dominated_by_nodes,
+    is_weakly_coupled, stiffness_ratio,
 };
 use super::krylov::Needs;
 use super::lattice;
@@ -55,6 +55,12 @@ fn steps(system: &System, symmetric_cycle: bool) -> Vec<Step> {
             }
             steps.push(("field-split", 100, &[]));
         } else if system.survey().diagonal[0] > 0.0 {
+            // In space, a cycle costs as much as the five products that a decade then takes without one.
+            if grid::extents(system).is_some_and(|sizes| sizes.len() == 3)
+                && is_mass_dominated(&system.matrix)
+            {
+                steps.push(("jacobi", 100, &[]));
+            }
             steps.extend(grid_step(system, symmetric_cycle));
             steps.push(("amg", 160, &[]));
         }
@@ -69,6 +75,15 @@ fn steps(system: &System, symmetric_cycle: bool) -> Vec<Step> {
     }
     steps.push(("direct", 40, &[]));
     steps
+}
+
+/// Whether `method` was chosen for short time steps, which this system no longer has.
+pub(super) fn has_outgrown(system: &System, method: &str) -> bool {
+    match method {
+        "jacobi" => !is_mass_dominated(&system.matrix),
+        "node-ilu" => !is_mass_dominated_by_nodes(system),
+        _ => false,
+    }
 }
 
 /// Gives a matrix that comes without hints the grid that it shows, if it is large enough to gain.

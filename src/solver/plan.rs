@@ -193,7 +193,9 @@ impl Plan {
 
     /// Makes ready for a solve: changes the way or refreshes the set-up, if that pays.
     pub(super) fn prepare(&mut self) -> Result<()> {
-        let has_choice = self.choices.len() > 1 || self.economy.factorises;
+        // Where the diagonal is enough, no factorisation can be cheaper.
+        let has_choice =
+            (self.choices.len() > 1 && self.method() != "jacobi") || self.economy.factorises;
         if has_choice && self.economy.wants_forecast(work::forecast(&self.system)) {
             self.price_of_factors();
         }
@@ -244,7 +246,8 @@ impl Plan {
     /// Brings the set-up up to date with the matrix.
     pub(super) fn refresh(&mut self) -> Result<()> {
         self.economy.spend(self.price.set_up);
-        if self.retry.is_over() {
+        let is_outgrown = self.choices.len() > 1 && auto::has_outgrown(&self.system, self.method());
+        if self.retry.is_over() || is_outgrown {
             self.ageing = Ageing::default();
             return self.start_over();
         }

@@ -125,3 +125,14 @@ fn a_kept_jacobian_is_given_up_when_a_coefficient_collapses() {
                   diffusion = 'if(t < 1.1, 1e9 * u, 0)'\nsource = 'if(t < 1.1, 0, 1e-3 * (2 * x - 1))'";
     assert_near(solve(config, &[]).summary("u").unwrap().max, 1.001, 1e-9);
 }
+
+/// Error control lengthens the steps by decades.
+#[test]
+fn short_steps_in_space_need_no_hierarchy_and_long_ones_get_it_without_a_word() {
+    let config = "mesh.grid.cells = [30, 30, 30]\nfield.u = { diffusion = 1, source = 1, boundary.xmin.value = 0 }";
+    let short = steps(config, &["time={ end = 1e-3, step = 5e-4 }"]);
+    assert_eq!(short[2].statistics().method, "jacobi");
+    let growing = steps(config, &["time={ end = 10, step = 1e-4, tolerance = 1e-2 }"]);
+    let last = &growing[growing.len() - 1];
+    assert!(last.statistics().method == "box-multigrid" && last.warnings().is_empty());
+}

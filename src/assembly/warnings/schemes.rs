@@ -15,7 +15,7 @@ use crate::physics::{Scheme, Term};
 use crate::warning::{Concern, Warning};
 
 /// A scheme smears if it wears the field down so many times as fast as the diffusion does.
-const SMEARING: f64 = 3.0;
+const SMEARING: f64 = 6.0;
 /// Where less than this share of the drift is left of the flux, diffusion holds the drift in
 /// balance, and fitted fluxes are exact.
 const BALANCED: f64 = 0.25;

@@ -74,6 +74,12 @@ fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
     values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], v| [least.min(v), most.max(v)])
 }
 
+/// Tells the values that count for an array's scale.
+fn exists(dataset: &Dataset, array: &Array) -> impl Fn(&f64) -> bool + use<> {
+    let is_density = dataset.densities.contains(&&*array.name);
+    move |value| !is_density || *value > 0.0
+}
+
 /// A field of a 1D mesh, as a curve.
 fn profile(dataset: &Dataset, array: &Array) -> String {
     // In 1D a vector has only its first component.
@@ -89,7 +95,7 @@ fn profile(dataset: &Dataset, array: &Array) -> String {
         cells.iter().flat_map(|cell| [cell[0]].into_iter().chain(cell[1..].iter().rev().copied()));
     let mut points: Vec<[f64; 2]> = nodes.map(point).collect();
     points.dedup();
-    let [least, most] = range(points.iter().map(|point| point[1]));
+    let [least, most] = range(points.iter().map(|point| point[1]).filter(exists(dataset, array)));
     let axis =
         if Bands::new([least, most]).is_logarithmic { Axis::logarithmic } else { Axis::linear };
     let mut plot = Plot::new(&array.name, Axis::linear("x"), axis(""));
@@ -104,7 +110,7 @@ fn field(
     slices: &[[Crossing; 3]],
 ) -> io::Result<String> {
     let ((name, values), points) = (scalars(array), dataset.points());
-    let [least, most] = range(values.iter().copied());
+    let [least, most] = range(values.iter().copied().filter(exists(dataset, array)));
     let (bands, name) = (Bands::new([least, most]), escape_xml(&name));
     let finish = |mut canvas: Canvas, part: &str, overlay: &str| {
         canvas.outline_colours();

@@ -15,7 +15,7 @@ const ROTATION: &str = "
 
 #[test]
 fn a_bell_survives_a_revolution() {
-    let solution = solve(ROTATION, &["time.step=0.002"]);
+    let solution = solve(ROTATION, &["time.step=0.0025"]);
     assert!(solution.summary("c").unwrap().max > 0.85);
     assert_within(&solution, "c", [0.0, 1.0]);
     assert_quiet(&solution);

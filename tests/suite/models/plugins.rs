@@ -28,6 +28,7 @@ fn a_derivative_that_misses_a_jump_says_so() {
         "grad(if(x > 1, 1, 0))",
         "grad(c + K)",
         "[dx(sign(x - 0.6)), 0]",
+        "grad(floor(1.3 * x))",
         "grad((x^2 + y^2 < 0.7) * (1 + x))",
     ] {
         assert_warns(

@@ -90,3 +90,13 @@ fn rubber_beside_steel_and_a_rubber_sheet_are_right() {
     assert_near(sheet.value_at("ux", &[2.0, 0.5]).unwrap(), -1.5, 1e-4);
     assert!(sheet.summary("solid_pressure").is_err());
 }
+
+#[test]
+fn a_free_body_of_rubber_does_not_turn() {
+    let config = "
+        mesh.grid = { max = [2, 1], cells = [8, 4] }
+        model = { name = 'elasticity', poisson = 0.499, boundary = { xmin.pressure = -1, xmax.pressure = -1 } }";
+    let solution = solve(config, &[]);
+    assert_relative(solution.summary("ux").unwrap().max, 1.0 - 0.499 * 0.499, 1e-6);
+    assert_relative(solution.summary("uy").unwrap().max, 0.499 * 1.499 / 2.0, 1e-6);
+}
