@@ -113,6 +113,7 @@ fn jacobians_agree_with_differences_through_every_term() {
             ("scharfetter-gummel", 2),
             ("upwind", 1),
             ("central", 1),
+            ("limited", 1),
         ] {
             let other = if order == 2 { "field.v.scheme=fem" } else { "field.v.initial=0.5" };
             let overrides = [

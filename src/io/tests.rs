@@ -104,7 +104,7 @@ fn physical_tags_are_keyed_by_dimension_and_may_overlap() {
     assert_eq!((mesh.cell_count(), mesh.regions().len()), (2, 2));
     assert_eq!((measures(&mesh, "left half")[0], measures(&mesh, "2")[0]), (Some(0.5), Some(1.0)));
     assert_eq!(measures(&mesh, "edge"), [None, Some(2f64.sqrt())]);
-    assert!(has_note(&mesh, "`tip`"));
+    assert_eq!(mesh.marks()[0].name, "tip");
 }
 
 #[test]

@@ -151,7 +151,7 @@ impl Draft {
         }
 
         let mut mesh = Mesh::new(dimension, points, simplices, cubes);
-        self.check_neighbours(&mesh, &cells)?;
+        let is_folded = self.check_neighbours(&mesh, &cells)?;
         name_regions(&mut mesh, zones, &zone_groups, &self.groups);
         self.add_marked_sides(&mesh, &kept);
         self.name_boundaries(&mut mesh, &number)?;
@@ -164,7 +164,8 @@ impl Draft {
             };
             mesh.data.push(Data { name: data.name.clone(), values, ..*data });
         }
-        self.notes.extend(seam(&mesh).or_else(|| touch(&mesh)));
+        // The cells of a fold lie on each other too.
+        self.notes.extend(seam(&mesh).or_else(|| if is_folded { None } else { touch(&mesh) }));
         mesh.notes = self.notes;
         Ok(mesh)
     }
@@ -304,7 +305,8 @@ impl Draft {
     }
 
     /// Fails where more than two cells share a side, and warns where two lie on the same side of it.
-    fn check_neighbours(&mut self, mesh: &Mesh, cells: &[Element]) -> Result<()> {
+    /// Says whether any do.
+    fn check_neighbours(&mut self, mesh: &Mesh, cells: &[Element]) -> Result<bool> {
         let neighbours = mesh.neighbours();
         let first_fold = |range: Range<usize>| {
             let mut folded = None;
@@ -331,7 +333,7 @@ impl Draft {
             Some(fault) if self.is_strict => return Err(Error::input(fault)),
             warning => self.notes.extend(warning),
         }
-        Ok(())
+        Ok(folded.is_some())
     }
 
     fn add_marked_sides(&mut self, mesh: &Mesh, kept: &[usize]) {

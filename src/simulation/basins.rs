@@ -44,6 +44,17 @@ fn is_density(problem: &Problem, field: usize) -> bool {
         && !terms.any(|terms| terms.has(Term::Velocity))
 }
 
+/// The rows of a field's inflows that are solved for, each with its boundary.
+fn inflows(problem: &Problem, field: usize) -> impl Iterator<Item = (usize, &str)> {
+    let blocks = problem.equations.unknowns.iter().enumerate();
+    blocks.filter_map(move |(block, unknown)| match &unknown.gauge {
+        Some(Gauge::Inflow(of, boundary)) if *of == field && problem.solves(block) => {
+            Some((problem.space.range(block).start, &*boundary.text))
+        }
+        _ => None,
+    })
+}
+
 impl Basins {
     /// Finds them in a Jacobian, and rewrites that. What is `old` need not be compiled again.
     pub fn new(problem: &Problem, state: &State, jacobian: &mut Matrix, old: Self) -> Result<Self> {
@@ -80,30 +91,16 @@ impl Basins {
                 *diagonal *= 2.0;
                 basins.springs.push(Spring { island, slopes, pull, response: Vec::new() });
             }
-            for (block, unknown) in problem.equations.unknowns.iter().enumerate() {
-                let Some(Gauge::Inflow(_, boundary)) = unknown.gauge.as_ref().filter(|g| {
-                    matches!(g, Gauge::Inflow(f, _) if *f == field) && problem.solves(block)
-                }) else {
-                    continue;
-                };
+            for (own, boundary) in inflows(problem, field) {
                 is_held.fill(false);
-                held_on(problem, field, &boundary.text)
-                    .into_iter()
-                    .for_each(|row| is_held[row] = true);
+                held_on(problem, field, boundary).into_iter().for_each(|row| is_held[row] = true);
                 let rows: Vec<usize> =
                     outlets().filter(|pair| is_held[pair.1]).map(|pair| pair.0).collect();
                 if !rows.is_empty() {
-                    let ((basin, slopes), own) =
-                        (enclose(rows, jacobian)?, space.range(block).start);
-                    let span = jacobian.span(own);
+                    let ((basin, slopes), span) = (enclose(rows, jacobian)?, jacobian.span(own));
                     let (_, columns, entries) = jacobian.parts_mut();
-                    span.for_each(|k| {
-                        entries[k] = if columns[k] as usize == own {
-                            1.0
-                        } else {
-                            -slopes[columns[k] as usize]
-                        }
-                    });
+                    let slope = |column: usize| if column == own { 1.0 } else { -slopes[column] };
+                    span.for_each(|k| entries[k] = slope(columns[k] as usize));
                     basins.gauges.push((own, basin));
                 }
             }

@@ -72,7 +72,7 @@ fn each_method_given_up_leaves_one_account() {
     assert_eq!(solver.setups(), 1 + solver.fallbacks().len());
 }
 
-/// The Laplacian on a box with these sides.
+/// The Laplacian on a box with these sides. A faint link between its ends hides the grid.
 fn laplacian(sides: [usize; 3]) -> Matrix {
     let (size, strides) = (sides.iter().product(), [1, sides[0], sides[0] * sides[1]]);
     let links = (0..size).flat_map(|i: usize| {
@@ -80,6 +80,7 @@ fn laplacian(sides: [usize; 3]) -> Matrix {
         axes.flat_map(move |axis| [(i, i - strides[axis], -1.0), (i - strides[axis], i, -1.0)])
     });
     let diagonal = 2.0 * sides.iter().filter(|&&side| side > 1).count() as f64;
+    let links = links.chain([(0, size - 1, -1e-9), (size - 1, 0, -1e-9)]);
     Matrix::from_triplets(size, links.chain((0..size).map(|i| (i, i, diagonal)))).unwrap()
 }
 
