@@ -11,8 +11,8 @@ use crate::sparse::{Matrix, vector};
 /// On shorter lines, stencil storage is mostly padding.
 pub(super) const SHORTEST_LINE: usize = 12;
 
-/// About the mean Péclet number of a cell, up to 4, from how far a sample of rows is from symmetry.
-fn cell_peclet(matrix: &Matrix) -> f64 {
+/// About the Péclet numbers of a sample of cells, up to 4, from how far their rows are from symmetry.
+fn cell_peclets(matrix: &Matrix) -> Vec<f64> {
     let skewness = |i: usize| {
         let pairs =
             matrix.entries(i).filter(|&(j, _)| j != i).map(|(j, value)| (value, matrix.get(j, i)));
@@ -20,9 +20,7 @@ fn cell_peclet(matrix: &Matrix) -> f64 {
             .fold((0.0, 0.0), |(odd, all), (a, b)| (odd + (a - b).abs(), all + a.abs() + b.abs()));
         if all > 0.0 { odd / all } else { 0.0 }
     };
-    let samples = vector::sample(matrix.rows());
-    let count = samples.len() as f64;
-    4.0 * samples.map(skewness).sum::<f64>() / count
+    vector::sample(matrix.rows()).map(|i| 4.0 * skewness(i)).collect()
 }
 
 /// Whether a matrix that comes without hints is unlike diffusion, whose diagonal about balances the
@@ -43,8 +41,13 @@ pub(super) fn is_foreign(system: &System) -> bool {
 pub(super) fn is_convective(matrix: &Matrix, sizes: &[usize]) -> bool {
     /// The Péclet number of the whole domain from which it does.
     const CONVECTIVE: f64 = 60.0;
-    let (peclet, side) = (cell_peclet(matrix), sizes.iter().fold(0, |a, &b| b.max(a)));
-    peclet > 1.0 || peclet * side as f64 > CONVECTIVE
+    /// In space, Galerkin's coarse grids bear a flow that stays below this in nearly all cells.
+    const MODERATE: f64 = 2.7;
+    let (peclets, side) = (cell_peclets(matrix), sizes.iter().fold(0, |a, &b| b.max(a)));
+    let mean = peclets.iter().sum::<f64>() / peclets.len() as f64;
+    let fast = peclets.iter().filter(|&&peclet| peclet > MODERATE).count();
+    (mean > 1.0 || mean * side as f64 > CONVECTIVE)
+        && (sizes.len() < 3 || 20 * fast > peclets.len())
 }
 
 /// Whether every row has so much capacity or reaction, as in a short time step, that no error is

@@ -136,3 +136,16 @@ fn short_steps_in_space_need_no_hierarchy_and_long_ones_get_it_without_a_word() 
     let last = &growing[growing.len() - 1];
     assert!(last.statistics().method == "box-multigrid" && last.warnings().is_empty());
 }
+
+#[test]
+fn a_moderate_flow_in_space_keeps_the_grids_multigrid() {
+    let config = "mesh.grid.cells = [40, 40, 40]\nfield.u = { diffusion = 1, source = 1, boundary.all.value = 0 }";
+    for (speed, method) in [(60, "box-multigrid"), (2000, "amg")] {
+        let solution = &steps(
+            config,
+            &[&format!("field.u.velocity=[{speed}, '0.6 * {speed}', '{speed} * x']")],
+        )[0];
+        let statistics = solution.statistics();
+        assert!(statistics.method == method && statistics.iterations <= 10, "{statistics:?}");
+    }
+}
