@@ -111,8 +111,7 @@ pub(crate) fn conserve_initial(problem: &Problem, field: usize, state: &mut Stat
 /// Whether a field stores, and its start or what it stores may change from one cell to the next.
 fn has_materials(problem: &Problem, field: usize) -> bool {
     let equations = &problem.equations;
-    let present =
-        equations.materials.iter().map(|m| &m.terms[field]).filter(|terms| terms.is_present);
+    let present = equations.terms_of(field).filter(|terms| terms.is_present);
     let formulas: Vec<[Id; 3]> = present
         .map(|t| [Term::Initial, Term::Capacity, Term::Storage].map(|term| t.scalar(term)))
         .collect();

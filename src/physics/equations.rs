@@ -166,6 +166,16 @@ impl Equations {
         &self.unknowns[..self.orders.partition_point(|&order| order > 0)]
     }
 
+    /// Whether any field is positive.
+    pub fn has_density(&self) -> bool {
+        self.fields().iter().any(|field| field.positive)
+    }
+
+    /// A field's terms in each material.
+    pub fn terms_of(&self, field: usize) -> impl Iterator<Item = &Terms> {
+        self.materials.iter().map(move |material| &material.terms[field])
+    }
+
     pub fn material_of(&self, cell: u32, mesh: &Mesh) -> usize {
         self.material_of_zone[mesh.zone(cell as usize)]
     }

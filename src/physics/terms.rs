@@ -96,6 +96,11 @@ impl Terms {
         entries.map(|&id| graph.degree(id, own)).max().unwrap_or(0)
     }
 
+    /// Whether what the field stores is a nonlinear function of it, given or integrated.
+    pub fn has_nonlinear_storage(&self, graph: &mut Graph) -> bool {
+        self.degree(Term::Storage, graph) > 1 || self.capacity_integral.is_some()
+    }
+
     /// Whether `flux` is a function of the field, and not of its gradient: a conservation law.
     pub fn has_flux_function(&self, graph: &Graph) -> bool {
         let parts =

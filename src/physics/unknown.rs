@@ -187,10 +187,7 @@ impl Unknown {
 /// a nonlinear storage cannot bear. The flux function of such a field, as gravity's in a soil, is
 /// weak beside its diffusion.
 fn default_scheme(terms: &[&Terms], is_delicate: bool, graph: &mut Graph) -> Scheme {
-    let mut stores = |terms: &&Terms| {
-        terms.degree(Term::Storage, graph) > 1 || terms.capacity_integral.is_some()
-    };
-    let is_delicate = is_delicate || terms.iter().any(&mut stores);
+    let is_delicate = is_delicate || terms.iter().any(|terms| terms.has_nonlinear_storage(graph));
     let mut is_carried = |terms: &&Terms| {
         let is_soil = is_delicate && terms.degree(Term::Diffusion, graph) > 0;
         terms.has(Term::Drift)

@@ -37,7 +37,7 @@ struct Spring {
 
 fn is_density(problem: &Problem, field: usize) -> bool {
     let unknown = &problem.equations.unknowns[field];
-    let mut terms = problem.equations.materials.iter().map(|material| &material.terms[field]);
+    let mut terms = problem.equations.terms_of(field);
     unknown.positive
         && unknown.scheme.is_finite_volume()
         && problem.solves(field)
@@ -84,8 +84,7 @@ impl Basins {
             );
             for found in islands.into_iter().rev().take(MAX_ISLANDS) {
                 let (island, slopes) = enclose(found.rows, jacobian)?;
-                let place = jacobian.span(found.peak).start
-                    + jacobian.row(found.peak).0.partition_point(|&j| (j as usize) < found.peak);
+                let place = jacobian.diagonal_place(found.peak);
                 let diagonal = &mut jacobian.parts_mut().2[place];
                 let pull = (found.peak, *diagonal * state.values[found.peak]);
                 *diagonal *= 2.0;

@@ -6,7 +6,6 @@
 
 use crate::assembly::{Earlier, Problem, State, Storage};
 use crate::error::Result;
-use crate::physics::Term;
 
 /// A node may gain so many times what its slope promises, and this share of the most that any
 /// would gain, since the slope may be zero.
@@ -24,11 +23,9 @@ impl Chop {
     pub fn new(problem: &Problem, state: &State) -> Option<Self> {
         let mut graph = problem.equations.graph.clone();
         let stores = |&field: &usize| {
-            let mut terms = problem.equations.materials.iter().map(|m| &m.terms[field]);
+            let mut terms = problem.equations.terms_of(field);
             problem.equations.unknowns[field].scheme.is_finite_volume()
-                && terms.any(|t| {
-                    t.degree(Term::Storage, &mut graph) > 1 || t.capacity_integral.is_some()
-                })
+                && terms.any(|terms| terms.has_nonlinear_storage(&mut graph))
         };
         let fields: Vec<usize> = (0..problem.space.field_count()).filter(stores).collect();
         (!fields.is_empty() && !state.earlier.is_empty())

@@ -323,8 +323,7 @@ impl Driver {
         notes.retain(|note| !self.told.contains(note));
         for (field, unknown) in problem.equations.fields().iter().enumerate() {
             let (name, mut graph) = (&unknown.name.text, problem.equations.graph.clone());
-            let mut terms =
-                problem.equations.materials.iter().map(|material| &material.terms[field]);
+            let mut terms = problem.equations.terms_of(field);
             if is_closed(problem, field) {
                 notes.push(format!("{name} has no boundary value, transfer or reaction"));
             } else if self.stepper.is_some()

@@ -90,7 +90,7 @@ pub(super) fn solve_cold(system: &mut System, observer: &mut dyn Observer) -> Re
     if may_retry(&result, system) && leave_zero(system)? {
         result = system.solve(observer);
     }
-    let has_density = system.problem.equations.fields().iter().any(|field| field.positive);
+    let has_density = system.problem.equations.has_density();
     if may_retry(&result, system) && has_density {
         result = settle_first(system, observer);
     }

@@ -116,8 +116,7 @@ impl Linear {
         let mut typical = None;
         let fixed = problem.constraints.fixed.iter().map(|&row| row as usize);
         for row in fixed.filter(|&row| row < problem.space.field_size()) {
-            let place =
-                matrix.span(row).start + matrix.row(row).0.partition_point(|&j| (j as usize) < row);
+            let place = matrix.diagonal_place(row);
             let entries = matrix.parts_mut().2;
             if entries[place] == 0.0 {
                 entries[place] = *typical

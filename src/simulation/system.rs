@@ -347,7 +347,7 @@ impl Equations for Attempt<'_> {
         let problem = self.problem;
         let mut fields = problem.equations.fields().iter().enumerate();
         let is_doubtful = problem.regime == Regime::Steady
-            && fields.clone().any(|(_, unknown)| unknown.positive)
+            && problem.equations.has_density()
             && !fields.any(|(field, _)| is_closed(problem, field));
         if is_doubtful { self.linear.magnification(problem, self.journal) } else { Ok(1.0) }
     }

@@ -36,8 +36,7 @@ impl Watch {
     /// Notes the start, unless one is known.
     pub fn begin(&mut self, problem: &Problem, state: &State) {
         let hull = |field: usize| {
-            let terms =
-                || problem.equations.materials.iter().map(|material| &material.terms[field]);
+            let terms = || problem.equations.terms_of(field);
             let (start, is_transient) =
                 (problem.space.bounds(field, &state.values), problem.regime == Regime::Transient);
             // Steady diffusion hardly overshoots, and a test would cost it much.
@@ -146,8 +145,7 @@ impl Watch {
             }) else {
                 continue;
             };
-            let mut terms =
-                problem.equations.materials.iter().map(|material| &material.terms[field]);
+            let mut terms = problem.equations.terms_of(field);
             let is_transported = terms.any(|terms| terms.is_transported(&problem.equations.graph));
             let keeps = unknown.scheme.is_bounded()
                 || (unknown.scheme.is_finite_volume() && !is_transported);
@@ -228,7 +226,7 @@ fn is_bound(
             residual[space.range(field)].iter().fold(0.0, |most, r| f64::max(most, -sign * r)),
         );
         // What a drift without divergence leaves is rounding.
-        let mut terms = problem.equations.materials.iter().map(|material| &material.terms[field]);
+        let mut terms = problem.equations.terms_of(field);
         let cancels = terms.any(|terms| terms.has(Term::Drift) || terms.has(Term::Flux));
         if push > 0.0
             && !(cancels

@@ -96,6 +96,11 @@ impl<T> Matrix<T> {
         self.row_starts[i] as usize..self.row_starts[i + 1] as usize
     }
 
+    /// Where the diagonal entry of row `i`, which must be stored, lies among the entries.
+    pub(crate) fn diagonal_place(&self, i: usize) -> usize {
+        self.span(i).start + self.lone_row(i).0.partition_point(|&j| (j as usize) < i)
+    }
+
     /// The (column, value) pairs of row `i`.
     #[inline(always)]
     pub(crate) fn entries(&self, i: usize) -> impl Iterator<Item = (usize, T)> + Clone

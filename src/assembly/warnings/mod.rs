@@ -218,7 +218,7 @@ pub(crate) fn is_closed(problem: &Problem, field: usize) -> bool {
         Law::Value(_) => false,
     };
     problem.regime == Regime::Steady
-        && problem.equations.materials.iter().map(|material| &material.terms[field]).all(|terms| {
+        && problem.equations.terms_of(field).all(|terms| {
             let responds = terms.has(Term::Reaction)
                 || problem.equations.reads_unknowns(terms.scalar(Term::Source));
             let drains = terms.points.iter().any(|point| problem.equations.reads_unknowns(point.0));

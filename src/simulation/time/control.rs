@@ -35,7 +35,7 @@ impl Watched {
             !graph.reads(&[storage], |input| input.is_unknown() && input != own)
                 && graph.degree(storage, |input| usize::from(input == own)) > 1
         };
-        let terms = problem.equations.materials.iter().map(|material| &material.terms[field]);
+        let terms = problem.equations.terms_of(field);
         let mut given = terms.filter(|terms| terms.is_present).map(|t| t.given(Term::Storage));
         // The shape functions at the corners of second-order simplices have no volume.
         let storage = (problem.space.orders[field] == 1

@@ -242,7 +242,7 @@ impl Stepper {
             let (length, reached) = ((to - from) * self.step, end - (1.0 - to) * self.step);
             let mut result = self.take([length, reached, self.time.diagonal()], system, observer);
             // Where a density collapses within the first stage, the second has no positive solution.
-            let has_density = system.problem.equations.fields().iter().any(|field| field.positive);
+            let has_density = system.problem.equations.has_density();
             if has_density && !self.is_euler() && result.as_ref().is_err_and(|f| !f.is_fatal()) {
                 result = self.take([length, reached, 1.0], system, observer);
             }
