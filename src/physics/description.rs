@@ -61,6 +61,12 @@ impl Description {
         self.model.fields.iter().chain(further).map(|(name, _)| name)
     }
 
+    /// Whether the user has added a field of this name. In the user's formulas it comes before the
+    /// model's names, so that a model may gain parameters and results.
+    pub(super) fn is_added_field(&self, name: &str) -> bool {
+        self.own.fields.get(name).is_some() && self.model.fields.get(name).is_none()
+    }
+
     /// The fields that exist in this dimension; a field's number is its position here.
     pub fn active_fields(&self, dimension: usize) -> Vec<&Name> {
         let least =
@@ -261,7 +267,7 @@ impl Description {
         if let Some(name) = self.field_names().nth(MAX_FIELDS) {
             return Err(name.origin.error(format!("a problem has at most {MAX_FIELDS} fields")));
         }
-        for (_, layer) in self.layers() {
+        for (author, layer) in self.layers() {
             for (index, (name, _)) in layer.scalars.iter().enumerate() {
                 if index == MAX_FIELDS {
                     return Err(name
@@ -279,7 +285,8 @@ impl Description {
                 check_definable(name)?;
             }
             for name in parameters.chain(layer.derived.iter().map(|(name, _)| name)) {
-                if fields().any(|field| field == name.text) {
+                let is_hidden = author == Author::Model && self.is_added_field(&name.text);
+                if !is_hidden && fields().any(|field| field == name.text) {
                     return Err(name.origin.error(format!("`{}` is already a field", name.text)));
                 }
             }

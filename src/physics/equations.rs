@@ -44,6 +44,9 @@ impl Description {
     /// Settles which fields and scalars a run on this mesh has.
     pub fn settle(&mut self, mesh: &Mesh) -> Result<()> {
         self.model.copy_kinds()?;
+        let mut derived = std::mem::take(&mut self.model.derived);
+        derived.0.retain(|(name, _)| !self.is_added_field(&name.text));
+        self.model.derived = derived;
         let is_open = |name: &&Name| self.setting(name, |field| field.exists.as_ref()).is_some();
         let mut dormant: Vec<Name> = self.field_names().filter(is_open).cloned().collect();
         if dormant.is_empty() {

@@ -108,7 +108,8 @@ impl Names for Meanings<'_> {
         let visible = &description.layers()[self.author as usize..];
         let argument = self.argument.as_ref().filter(|(known, _)| *known == name).map(|a| &a.1);
         let parameter = || visible.iter().find_map(|(by, _)| self.parameters.get(&(*by, name)));
-        if let Some(value) = argument.or_else(parameter) {
+        let is_field = self.author == Author::User && description.is_added_field(name);
+        if let Some(value) = argument.or_else(parameter).filter(|_| !is_field) {
             return Ok(value.clone());
         }
         if let Some(field) = self.fields.iter().position(|field| field.text == name) {

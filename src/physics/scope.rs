@@ -146,6 +146,9 @@ impl<'a> Scope<'a> {
     }
 
     fn key(&self, name: &str, author: Author) -> Option<Key<'a>> {
+        if author == Author::User && self.meanings.description.is_added_field(name) {
+            return None;
+        }
         let visible = self.meanings.description.layers().into_iter().skip(author as usize);
         visible.into_iter().find_map(|(author, layer)| {
             Some((author, defined(layer).find(|known| *known == name)?))

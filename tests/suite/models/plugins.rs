@@ -64,3 +64,15 @@ fn each_boundary_of_a_kind_has_its_own_scalar() {
     assert_near(solution.scalar("xmin_terminal").unwrap(), 5.0, 1e-8);
     assert_near(solution.scalar("xmax_terminal").unwrap(), 4.0, 1e-8);
 }
+
+#[test]
+fn an_added_field_may_bear_a_name_that_the_model_has() {
+    let config = "
+        mesh.grid = { max = [1e-3], cells = [10] }
+        model = { name = 'drift-diffusion', doping = '1e16 + impurities', boundary.all.voltage = 0 }
+        field.impurities = { reaction = 1, source = 1e16, initial = 1e16 }
+        field.valence_band = { reaction = 1, source = 'impurities / 1e16' }";
+    let solution = solve(config, &[]);
+    assert_relative(solution.value_at("electrons", &[5e-4]).unwrap(), 2e16, 1e-6);
+    assert_relative(solution.value_at("valence_band", &[5e-4]).unwrap(), 1.0, 1e-6);
+}
