@@ -18,10 +18,11 @@ macro_rules! embed {
 /// Each begins with a line that says what it is.
 const TEMPLATES: &[(&str, &str)] = embed!("configs/", ".toml":
     "aquifer" "bratu" "cavity" "conjugate-heat" "consolidation" "contact-wall" "cylinder" "dam"
-    "diode" "diode-2d" "diode-delaunay" "diode-turn-off" "fichera" "floating-electrode"
-    "gray-scott" "heterojunction" "inclusion" "infiltration" "kellogg" "l-shape" "mandel"
-    "mos-capacitor" "mosfet" "nafems-t3" "nafems-t4" "periodic-cell" "permeability" "pipe"
-    "poiseuille" "smith-hutton" "solar-cell" "thermistor" "tracy" "wave-front"
+    "diode" "diode-2d" "diode-delaunay" "diode-leakage" "diode-turn-off" "fichera"
+    "floating-electrode" "gate-ramp" "gray-scott" "heterojunction" "inclusion" "infiltration"
+    "kellogg" "l-shape" "mandel" "mos-capacitor" "mosfet" "nafems-t3" "nafems-t4" "periodic-cell"
+    "permeability" "pipe" "poiseuille" "ponded" "smith-hutton" "solar-cell" "thermistor" "tracy"
+    "wave-front"
     "superior" "hole" "texas" "ucsd" "jcn-0" "jcn-180"
 );
 
