@@ -3,6 +3,7 @@
 use super::element::{midpoint, node_pairs};
 use super::space::Space;
 use crate::mesh::CellKind;
+use crate::parallel;
 use crate::sparse::Matrix;
 
 /// For each second-order node of a cell, the corners of its vertex, edge, face or cell.
@@ -23,21 +24,27 @@ pub(super) fn interpolation(space: &Space) -> Option<Matrix> {
     }
     let size = space.field_size();
     // For each unknown of second order, one cell that has it, and its node there.
-    let mut homes = vec![None; size];
-    for field in (0..space.field_count()).filter(|&field| space.orders[field] == 2) {
-        for cell in space.domain(field).cells() {
-            for (node, unknown) in space.unknowns(field, cell).enumerate() {
-                homes[unknown] = Some((cell as u32, node as u8));
+    let homes = parallel::map(0..space.field_count(), |field| {
+        let (numbering, is_raised) = (space.numbering(field), space.orders[field] == 2);
+        let mut homes = vec![None; space.range(field).len()];
+        for cell in space.domain(field).cells().filter(|_| is_raised) {
+            for (node, &own) in numbering.of(cell).iter().enumerate() {
+                homes[own as usize] = Some((cell as u32, node as u8));
             }
         }
-    }
+        homes
+    });
     let around = CellKind::ALL.map(corners_around);
     Some(Matrix::from_rows(size, size, Vec::new, |vertices, unknown, writer| {
-        let Some((cell, node)) = homes[unknown] else { return writer.push(unknown, 1.0) };
-        let (field, cell) = (space.field_of(unknown), cell as usize);
-        let corners = &around[space.mesh.cell(cell).0 as usize][usize::from(node)];
+        let field = space.field_of(unknown);
+        let first = space.range(field).start;
+        let Some((cell, node)) = homes[field][unknown - first] else {
+            return writer.push(unknown, 1.0);
+        };
+        let corners = &around[space.mesh.cell(cell as usize).0 as usize][usize::from(node)];
+        let nodes = space.numbering(field).of(cell as usize);
         vertices.clear();
-        vertices.extend(corners.iter().map(|&corner| space.unknown(field, cell, corner)));
+        vertices.extend(corners.iter().map(|&corner| first + nodes[corner] as usize));
         vertices.sort_unstable();
         // Both ends of an edge may be one periodic unknown.
         for same in vertices.chunk_by(|a, b| a == b) {

@@ -78,15 +78,20 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
     if reaches.len() == 1 {
         return blocks.remove(0);
     }
-    Matrix::from_rows(
+    let parts = |row: usize| {
+        let (field, blocks) = (space.field_of(row), &blocks);
+        let own = row - space.range(field).start;
+        rows[field]
+            .iter()
+            .map(move |&(offset, index)| (offset as u32, blocks[index].lone_row(own).0))
+    };
+    Matrix::zeros(
         space.size(),
-        space.size(),
-        || (),
-        |(), row, writer| {
-            let field = space.field_of(row);
-            for &(offset, index) in &rows[field] {
-                let columns = blocks[index].row(row - space.range(field).start).0;
-                columns.iter().for_each(|&column| writer.push(offset + column as usize, 0.0));
+        |row| parts(row).map(|part| part.1.len()).sum(),
+        |row, mut rest| {
+            for (offset, columns) in parts(row) {
+                let places = rest.split_off_mut(..columns.len()).unwrap_or_default();
+                places.iter_mut().zip(columns).for_each(|(place, column)| *place = offset + column);
             }
         },
     )

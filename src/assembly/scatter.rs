@@ -11,6 +11,7 @@ use super::space::Space;
 use crate::mesh::CellKind;
 use crate::sparse::Matrix;
 use crate::sparse::lanes::turns;
+use crate::sparse::memory::prefetch;
 
 /// The nodes whose places in a row are sought at once, and the groups of them in the largest cell.
 const GROUP: usize = 8;
@@ -166,7 +167,16 @@ pub(super) fn scatter(
                 )
             })
             .collect();
+        let fetch = |cell: u32, values: &[f64]| {
+            let rows = tests.of(cell).iter().map(|&own| (own as usize).wrapping_sub(skipped));
+            for row in rows.filter(|&row| row < residual.len()) {
+                let span = starts[row] as usize..starts[row + 1] as usize;
+                span.clone().step_by(8).for_each(|k| prefetch(values, k - starts[0] as usize));
+                span.step_by(16).for_each(|k| prefetch(columns, k));
+            }
+        };
         for (lane, &cell) in cells.iter().enumerate() {
+            cells.get(lane + 2).into_iter().for_each(|&coming| fetch(coming, values));
             for (i, &own) in tests.of(cell).iter().enumerate() {
                 let row = (own as usize).wrapping_sub(skipped);
                 if row >= residual.len() {

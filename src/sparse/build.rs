@@ -92,6 +92,36 @@ impl Matrix {
         Self::from_csr(&starts[..=size], columns, values)
     }
 
+    /// A square matrix of zeros, made in place. `write(i, columns)` gives row `i`, which has `length(i)`.
+    pub(crate) fn zeros(
+        size: usize,
+        length: impl Fn(usize) -> usize,
+        write: impl Fn(usize, &mut [u32]) + Sync,
+    ) -> Self {
+        let (mut starts, mut total) = (memory::reserved(size + 1), 0);
+        starts.push(0);
+        starts.extend((0..size).map(|i| {
+            total += length(i);
+            total as u32
+        }));
+        assert!(total <= MAX_INDEX, "a matrix has more than {MAX_INDEX} entries");
+        let mut columns = memory::zeroed(total);
+        let mut rest = &mut columns[..];
+        let parts = parallel::ranges(size, vector::CHUNK).map(|rows| {
+            let entries = (starts[rows.end] - starts[rows.start]) as usize;
+            (rows, rest.split_off_mut(..entries).unwrap_or_default())
+        });
+        parallel::map(parts, |(rows, mut rest)| {
+            for i in rows {
+                write(
+                    i,
+                    rest.split_off_mut(..(starts[i + 1] - starts[i]) as usize).unwrap_or_default(),
+                );
+            }
+        });
+        Self::from_parts(size, starts, columns, memory::zeroed(total))
+    }
+
     /// A + diag(`extra`), with the whole diagonal stored.
     pub(crate) fn with_diagonal_added(&self, extra: &[f64]) -> Self {
         Self::from_rows(
@@ -170,9 +200,11 @@ impl<T> Matrix<T> {
     {
         /// Rows written before the size of the rest is guessed from them.
         const SAMPLE: usize = 1024;
+        /// The fewest rows that are worth a thread; those of coarse levels are long.
+        const LEAST: usize = 128;
         /// A dense first row must not ask for more than the system would promise.
         const MAX_GUESS: usize = 1 << 28;
-        let count = rayon::current_num_threads().min(rows.div_ceil(SAMPLE)).max(1);
+        let count = rayon::current_num_threads().min(rows.div_ceil(LEAST)).max(1);
         let part = |k: usize| {
             let range = k * rows / count..(k + 1) * rows / count;
             let mut scratch = scratch();

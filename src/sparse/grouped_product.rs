@@ -35,13 +35,14 @@ impl<V: Copy> Sums<V> {
     }
 }
 
-/// The rows taken together: the rigid motions in space.
-const WIDTH: usize = 6;
-
-type Rows = Sums<[f64; WIDTH]>;
+type Rows<const WIDTH: usize> = Sums<[f64; WIDTH]>;
 
 /// Adds `rows` times `matrix` to `product`, and leaves `rows` empty.
-fn multiply(rows: &mut Rows, matrix: &Matrix, product: &mut Rows) {
+fn multiply<const WIDTH: usize>(
+    rows: &mut Rows<WIDTH>,
+    matrix: &Matrix,
+    product: &mut Rows<WIDTH>,
+) {
     rows.drain(|k, factors| {
         let (columns, values) = matrix.lone_row(k);
         for (&j, value) in columns.iter().zip(values) {
@@ -54,6 +55,20 @@ fn multiply(rows: &mut Rows, matrix: &Matrix, product: &mut Rows) {
 impl Matrix {
     /// As [`galerkin`](Self::galerkin). `starts` has the first row of each group, and the end.
     pub(crate) fn grouped_galerkin(
+        &self,
+        restriction: &Self,
+        prolongation: &Self,
+        starts: &[u32],
+    ) -> Self {
+        // The rigid motions in the plane, and in space.
+        match starts.windows(2).all(|group| group[1] - group[0] <= 3) {
+            true => self.galerkin_by::<3>(restriction, prolongation, starts),
+            false => self.galerkin_by::<6>(restriction, prolongation, starts),
+        }
+    }
+
+    /// Takes up to `WIDTH` rows together.
+    fn galerkin_by<const WIDTH: usize>(
         &self,
         restriction: &Self,
         prolongation: &Self,

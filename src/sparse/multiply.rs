@@ -40,17 +40,24 @@ impl Matrix {
     fn row_times_in_windows(&self, i: usize, x: &[f64]) -> f64 {
         const MASKS: [u64; 2 * WINDOW] = [!0, !0, !0, !0, !0, !0, !0, !0, 0, 0, 0, 0, 0, 0, 0, 0];
         let (Range { mut start, end }, mut sums) = (self.span(i), [0.0; 2]);
-        while start < end {
+        let window = |start: usize| {
             prefetch(&self.columns, start + AHEAD);
             prefetch(&self.values, start + AHEAD);
-            let (columns, values) =
-                (&self.columns[start..start + WINDOW], &self.values[start..start + WINDOW]);
-            let masks = &MASKS[WINDOW.saturating_sub(end - start)..][..WINDOW];
-            for k in 0..WINDOW {
-                sums[k % 2] +=
-                    f64::from_bits((values[k] * x[columns[k] as usize]).to_bits() & masks[k]);
+            (&self.columns[start..start + WINDOW], &self.values[start..start + WINDOW])
+        };
+        while start + WINDOW < end {
+            let (columns, values) = window(start);
+            let term = |k: usize| values[k] * x[columns[k] as usize];
+            for half in 0..2 {
+                sums[half] += (term(half) + term(half + 2)) + (term(half + 4) + term(half + 6));
             }
             start += WINDOW;
+        }
+        let ((columns, values), masks) =
+            (window(start), &MASKS[WINDOW - (end - start)..][..WINDOW]);
+        for k in 0..WINDOW {
+            sums[k % 2] +=
+                f64::from_bits((values[k] * x[columns[k] as usize]).to_bits() & masks[k]);
         }
         sums[0] + sums[1]
     }
