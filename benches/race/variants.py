@@ -95,6 +95,12 @@ def vortex3d(n: int) -> System:
     return on_grid(round(n ** (1 / 3)), 3, lambda p: 1e-4, drift)
 
 
+def breeze3d(n: int) -> System:
+    """A flow in space with a Péclet number near 1 in each cell."""
+    side = round(n ** (1 / 3))
+    return on_grid(side, 3, lambda p: 1 / side, lambda p: [0.8 + 0 * p[0], 0.5 + 0 * p[0], -0.3 + 0 * p[0]])
+
+
 def unordered(n: int) -> System:
     system = lshape(n)
     order = np.random.default_rng(4).permutation(len(system.rhs))
@@ -157,7 +163,7 @@ def tetrahedra(n: int) -> System:
 VARIANTS: dict[str, Callable[[int], System]] = {
     f.__name__: f
     for f in (
-        *(smooth, rough, strip, wind, eddies, jumps3d, layers3d, hexahedra, vortex3d),
+        *(smooth, rough, strip, wind, eddies, jumps3d, layers3d, hexahedra, vortex3d, breeze3d),
         *(unordered, breeze, swirl, materials, quadratic, tetrahedra),
     )
 }

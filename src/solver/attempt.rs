@@ -236,12 +236,25 @@ impl Attempt<'_> {
         }
     }
 
-    /// The estimated error of a solution with a small residual, unless the matrix is diffusion's with
-    /// even coefficients, where the residual tells it.
+    /// The estimated error of a solution with a small residual. For diffusion with even coefficients
+    /// that takes no cycle: only a constant can hide, where little holds the solution's level.
     fn hidden_error(&mut self, task: &Task) -> Option<f64> {
-        let system = self.system?;
+        let system = self.system.filter(|_| task.residual() > 0.0)?;
         let is_plain = system.survey().contrast() < CONTRAST && !is_foreign(system);
-        (!is_plain && task.residual() > 0.0).then(|| self.estimate_error(task))
+        let seen = if is_plain { 0.0 } else { self.estimate_error(task) };
+        let level = self.error_of_level(system, task);
+        Some(if level > seen { level } else { seen })
+    }
+
+    /// The relative shift of one field that would account for the sum of the residual. A cycle in
+    /// single precision misses it if the system is nearly closed.
+    fn error_of_level(&self, system: &System, task: &Task) -> f64 {
+        let (residual, loss) = (&*self.residual, system.survey().loss);
+        if system.fields().len() > 1 || !self.null_space.sets.is_empty() || loss == 0.0 {
+            return 0.0;
+        }
+        let [sum] = vector::sum(residual.len(), |rows| [residual[rows].iter().sum()]);
+        sum.abs() / loss / vector::largest(task.x)
     }
 
     /// Whether x is as good as rounding allows; if so, says so.

@@ -3,8 +3,8 @@
 use super::Options;
 use super::attempt::CONTRAST;
 use super::character::{
-    SHORTEST_LINE, is_convective, is_foreign, is_mass_dominated, is_mass_dominated_by_nodes,
-    is_weakly_coupled, stiffness_ratio,
+    is_convective, is_foreign, is_mass_dominated, is_mass_dominated_by_nodes, is_weakly_coupled,
+    stiffness_ratio,
 };
 use super::krylov::Needs;
 use super::lattice;
@@ -33,15 +33,13 @@ pub(super) struct Choice {
 type Step = (&'static str, usize, &'static [(&'static str, &'static str)]);
 
 fn grid_step(system: &System, symmetric_cycle: bool) -> Option<Step> {
-    let sizes = grid::extents(system).filter(|sizes| sizes.first() >= Some(&SHORTEST_LINE))?;
-    match (sizes.len(), is_convective(&system.matrix, &sizes)) {
-        (1, _) => Some(("illu", 10, &[])),
-        (2, _) if symmetric_cycle => Some(("mgd9v", 60, &[("mgd9v.cycle", "v")])),
-        (2, false) => Some(("mgd9v", 40, &[])),
-        (2, true) => Some(("mgd9v", 40, &[("mgd9v.cycle", "sawtooth-f")])),
-        (_, false) => Some(("box-multigrid", 60, &[])),
-        (_, true) => None,
-    }
+    Some(match grid::suitable(system)?.name {
+        "illu" => ("illu", 10, &[]),
+        "mgd9v" if symmetric_cycle => ("mgd9v", 60, &[("mgd9v.cycle", "v")]),
+        "mgd9v" if is_convective(system) => ("mgd9v", 40, &[("mgd9v.cycle", "sawtooth-f")]),
+        "mgd9v" => ("mgd9v", 40, &[]),
+        other => (other, 60, &[]),
+    })
 }
 
 /// `symmetric_cycle`: the user chose a Krylov method that needs a symmetric preconditioner.

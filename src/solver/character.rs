@@ -8,9 +8,6 @@ use nalgebra::DMatrix;
 use super::structure::System;
 use crate::sparse::{Matrix, vector};
 
-/// On shorter lines, stencil storage is mostly padding.
-pub(super) const SHORTEST_LINE: usize = 12;
-
 /// About the Péclet numbers of a sample of cells, up to 4, from how far their rows are from symmetry.
 fn cell_peclets(matrix: &Matrix) -> Vec<f64> {
     let skewness = |i: usize| {
@@ -37,13 +34,14 @@ pub(super) fn is_foreign(system: &System) -> bool {
         && (system.survey().diagonal[0] == 0.0 || samples.map(excess).sum::<f64>() > 0.0)
 }
 
-/// Whether convection rules the coarse grids of a grid with these `sizes`.
-pub(super) fn is_convective(matrix: &Matrix, sizes: &[usize]) -> bool {
+/// Whether convection rules the coarse grids of a system on a grid.
+pub(super) fn is_convective(system: &System) -> bool {
     /// The Péclet number of the whole domain from which it does.
     const CONVECTIVE: f64 = 60.0;
     /// In space, Galerkin's coarse grids bear a flow that stays below this in nearly all cells.
     const MODERATE: f64 = 2.7;
-    let (peclets, side) = (cell_peclets(matrix), sizes.iter().fold(0, |a, &b| b.max(a)));
+    let sizes: Vec<_> = system.structure.grid.iter().copied().filter(|&size| size > 1).collect();
+    let (peclets, side) = (cell_peclets(&system.matrix), sizes.iter().fold(0, |a, &b| b.max(a)));
     let mean = peclets.iter().sum::<f64>() / peclets.len() as f64;
     let fast = peclets.iter().filter(|&&peclet| peclet > MODERATE).count();
     (mean > 1.0 || mean * side as f64 > CONVECTIVE)

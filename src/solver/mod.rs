@@ -18,6 +18,7 @@ mod attempt;
 mod auto;
 mod backoff;
 mod character;
+mod components;
 mod driver;
 mod economy;
 mod factor;

@@ -10,6 +10,12 @@ pub(super) struct Order {
 }
 
 impl Order {
+    pub(super) fn new(unknowns: Vec<u32>) -> Self {
+        let mut places = memory::zeroed(unknowns.len());
+        (0..).zip(&unknowns).for_each(|(place, &unknown)| places[unknown as usize] = place);
+        Self { unknowns, places }
+    }
+
     /// The caller's own.
     pub(super) fn natural(size: usize) -> Self {
         Self { unknowns: (0..size as u32).collect(), places: (0..size as u32).collect() }
@@ -69,12 +75,7 @@ pub(super) fn order(matrix: &Matrix, fields: usize) -> Option<Order> {
             .iter()
             .flat_map(|&node| (0..fields).map(move |field| node + (field * nodes) as u32)),
     );
-    let mut places = memory::zeroed(matrix.rows());
-    unknowns
-        .iter()
-        .enumerate()
-        .for_each(|(place, &unknown)| places[unknown as usize] = place as u32);
-    Some(Order { unknowns, places })
+    Some(Order::new(unknowns))
 }
 
 /// The matrix in that order, without its stored zeros.

@@ -11,6 +11,8 @@ pub(crate) struct Survey {
     pub(crate) diagonal: [f64; 2],
     /// The first row with an entry that is not finite.
     pub(crate) broken_row: Option<usize>,
+    /// ‖A·1‖₁: how much the equations feel a constant.
+    pub(super) loss: f64,
     /// Whether some row sums to zero and has no neighbour before it; the same for after it. Unless
     /// both hold, a chain of neighbours leads from every row to one whose sum is not zero.
     dead_ends: [bool; 2],
@@ -18,12 +20,12 @@ pub(crate) struct Survey {
 
 impl Survey {
     const EMPTY: Self =
-        Self { diagonal: [f64::INFINITY, 0.0], broken_row: None, dead_ends: [false; 2] };
+        Self { diagonal: [f64::INFINITY, 0.0], broken_row: None, loss: 0.0, dead_ends: [false; 2] };
 
     pub(super) fn new(matrix: &Matrix, repeats: &Repeats) -> Self {
         let chunk = |rows: std::ops::Range<usize>| {
             let mut survey = Self::EMPTY;
-            for i in repeats.distinct(rows) {
+            for (i, count) in repeats.distinct(rows).into_iter().map(|run| (run.start, run.len())) {
                 let (mut sum, mut size, mut diagonal) = (0.0, 0.0, 0.0);
                 for (j, value) in matrix.entries(i) {
                     (sum, size) = (sum + value, size + value.abs());
@@ -32,6 +34,7 @@ impl Survey {
                 let [least, greatest] = &mut survey.diagonal;
                 *least = if diagonal < *least { diagonal } else { *least };
                 *greatest = if diagonal > *greatest { diagonal } else { *greatest };
+                survey.loss += count as f64 * sum.abs();
                 if !size.is_finite() {
                     survey.broken_row.get_or_insert(i);
                 }
@@ -48,6 +51,7 @@ impl Survey {
         vector::in_chunks(matrix.rows(), &chunk).into_iter().fold(Self::EMPTY, |a, b| Self {
             diagonal: [a.diagonal[0].min(b.diagonal[0]), a.diagonal[1].max(b.diagonal[1])],
             broken_row: a.broken_row.or(b.broken_row),
+            loss: a.loss + b.loss,
             dead_ends: [0, 1].map(|side| a.dead_ends[side] || b.dead_ends[side]),
         })
     }

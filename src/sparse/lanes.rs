@@ -7,8 +7,8 @@ use super::Precision;
 
 pub(crate) const LANES: usize = 16;
 
-/// Runs `kernel` compiled for the widest instruction set that the processor has, with subnormal
-/// numbers flushed to zero. Only what is inlined gains, so mark the closure `#[inline(always)]`.
+/// Runs `kernel` compiled for the widest instruction set that the processor has. Only what is
+/// inlined gains, so mark the closure `#[inline(always)]`.
 /// No operations are fused or reordered, so the result is the same for every instruction set.
 // Debug builds keep one version, which compiles three times as fast.
 #[cfg_attr(
@@ -19,48 +19,7 @@ pub(crate) const LANES: usize = 16;
     ))
 )]
 pub(crate) fn vectorised<R, Kernel: FnOnce() -> R>(kernel: Kernel) -> R {
-    flushed(kernel)
-}
-
-/// Runs `kernel` with subnormal numbers flushed to zero.
-#[inline(always)]
-pub(crate) fn flushed<R>(kernel: impl FnOnce() -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
-    let _flush = flush::Subnormals::to_zero();
     kernel()
-}
-
-/// Decaying recurrences reach subnormal numbers, which cost some processors a hundred cycles each.
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-mod flush {
-    use std::arch::asm;
-
-    /// Holds the control word to restore.
-    pub(super) struct Subnormals(u32);
-
-    fn load(word: u32) {
-        // SAFETY: `word` is the thread's own control word, at most with the flush bit added. That
-        // changes only results below the normal range, on which no index or branch for safety rests.
-        unsafe { asm!("ldmxcsr [{}]", in(reg) &word, options(nostack)) };
-    }
-
-    impl Subnormals {
-        pub(super) fn to_zero() -> Self {
-            const FLUSH_TO_ZERO: u32 = 1 << 15;
-            let mut word = 0u32;
-            // SAFETY: this writes four bytes to `word`.
-            unsafe { asm!("stmxcsr [{}]", in(reg) &mut word, options(nostack)) };
-            load(word | FLUSH_TO_ZERO);
-            Self(word)
-        }
-    }
-
-    impl Drop for Subnormals {
-        fn drop(&mut self) {
-            load(self.0);
-        }
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -95,6 +54,13 @@ impl<T: Precision> Lanes<T> {
         Self([T::of(value); LANES])
     }
 
+    /// The `values` from `start` on.
+    #[inline(always)]
+    pub(crate) fn read(values: &[T], start: usize) -> Self {
+        let values = &values[start..start + LANES];
+        Self(from_fn(|lane| values[lane]))
+    }
+
     #[inline(always)]
     pub(crate) fn zip<U: Precision>(self, other: Self, rule: impl Fn(T, T) -> U) -> Lanes<U> {
         let mut result = Lanes::ZERO;
@@ -127,6 +93,12 @@ impl<T: Precision> Lanes<T> {
     #[inline(always)]
     pub(crate) fn abs(self) -> Self {
         self.max(-self)
+    }
+
+    /// [`Precision::flushed`] at every eighth `step` of a recurrence, which is too seldom to slow it.
+    #[inline(always)]
+    pub(crate) fn flushed_at(self, step: usize) -> Self {
+        if step % 8 == 7 { std::hint::black_box(self).map(T::flushed) } else { self }
     }
 
     /// The quotient, or zero where the denominator is zero.
@@ -193,5 +165,11 @@ impl<T: Precision> Neg for Lanes<T> {
 /// the compiler would vectorise across the turns of the loop, with gathers, at a third of the speed.
 #[inline(always)]
 pub(crate) fn turns(count: usize) -> impl DoubleEndedIterator<Item = usize> {
-    (0..count).inspect(|_| std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst))
+    fenced(0..count)
+}
+
+/// The same for any `items`.
+#[inline(always)]
+pub(crate) fn fenced<I: DoubleEndedIterator>(items: I) -> impl DoubleEndedIterator<Item = I::Item> {
+    items.inspect(|_| std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst))
 }

@@ -117,6 +117,17 @@ impl<T> Matrix<T> {
     }
 }
 
+/// Where `column` is among the sorted `columns`.
+#[inline(always)]
+pub(super) fn place_among(columns: &[u32], column: usize) -> Option<usize> {
+    /// Rows up to this length are quicker to scan than to bisect.
+    const SHORT: usize = 16;
+    match columns.len() <= SHORT {
+        true => columns.iter().position(|&other| other as usize == column),
+        false => columns.binary_search_by(|&other| (other as usize).cmp(&column)).ok(),
+    }
+}
+
 impl Matrix {
     /// The entry in row `i` and column `j`; zero if none is stored.
     ///
@@ -125,7 +136,7 @@ impl Matrix {
     #[inline]
     pub fn get(&self, i: usize, j: usize) -> f64 {
         let (columns, values) = self.lone_row(i);
-        columns.binary_search_by(|&column| (column as usize).cmp(&j)).map_or(0.0, |k| values[k])
+        place_among(columns, j).map_or(0.0, |k| values[k])
     }
 
     /// The transposed matrix.
@@ -182,8 +193,6 @@ impl Matrix {
     fn unseen_entries(&self, rows: Range<usize>, upper: bool) -> Option<isize> {
         /// Rows that reach this far are out of cache.
         const FAR: usize = 1 << 17;
-        /// Rows up to this length are quicker to scan than to bisect.
-        const SHORT: usize = 16;
         let scattered =
             rows.clone().take(16).any(|i| self.entries(i).any(|(j, _)| i.abs_diff(j) > FAR));
         let mut unseen = 0;
@@ -199,10 +208,7 @@ impl Matrix {
                     continue;
                 }
                 let (columns, values) = self.lone_row(j);
-                let place = match columns.len() <= SHORT {
-                    true => columns.iter().position(|&column| column as usize == i),
-                    false => columns.binary_search(&(i as u32)).ok(),
-                };
+                let place = place_among(columns, i);
                 unseen -= isize::from(place.is_some());
                 self.mirrors(i, j, value, place.map_or(0.0, |k| values[k])).then_some(())?;
             }

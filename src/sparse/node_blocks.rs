@@ -4,7 +4,7 @@
 use std::array::from_fn;
 
 use super::block::Block;
-use super::matrix::Matrix;
+use super::matrix::{Matrix, place_among};
 use super::memory::prefetch;
 use super::vector;
 use crate::parallel;
@@ -111,7 +111,7 @@ impl<'a, const FIELDS: usize> NodeBlocks<'a, FIELDS> {
                 if other > node {
                     break;
                 }
-                let place = self.neighbours(other).binary_search(&(node as u32)).ok();
+                let place = place_among(self.neighbours(other), node);
                 let (block, mirror) = (blocks(k), place.map(self.blocks(other)));
                 let mirror = mirror.unwrap_or([[0.0; FIELDS]; FIELDS]);
                 for (f, g) in (0..FIELDS * FIELDS).map(|k| (k / FIELDS, k % FIELDS)) {

@@ -17,26 +17,50 @@ struct Runs {
 
 impl Runs {
     /// Gives up as soon as the runs prove too short to pay.
+    #[inline(always)]
     fn find(matrix: &Matrix, rows: Range<usize>) -> Option<Self> {
         const MEAN_LENGTH: usize = 8;
-        let (mut runs, mut before) = (Self::default(), (&[][..], &[][..]));
-        for i in rows.clone() {
-            let (columns, values) = matrix.row(i);
-            let repeats = columns.len() == before.0.len() && {
-                let pairs = columns.iter().zip(values).zip(before.0.iter().zip(before.1));
-                pairs.fold(true, |all, ((&j, a), (&k, b))| all & (j == k + 1) & (a == b))
-            };
-            before = (columns, values);
-            if let Some((run, _)) = runs.spans.last_mut().filter(|_| repeats) {
-                run.end += 1;
-            } else if runs.spans.len() > 32 + (i - rows.start) / MEAN_LENGTH {
+        let (mut runs, mut first) = (Self::default(), rows.start);
+        while first < rows.end {
+            if runs.spans.len() > 32 + (first - rows.start) / MEAN_LENGTH {
                 return None;
-            } else {
-                runs.entries.extend(matrix.entries(i));
-                runs.spans.push((i..i + 1, runs.entries.len() - columns.len()..runs.entries.len()));
             }
+            let (end, start) = (Self::end(matrix, first..rows.end), runs.entries.len());
+            runs.entries.extend(matrix.entries(first));
+            runs.spans.push((first..end, start..runs.entries.len()));
+            first = end;
         }
         Some(runs)
+    }
+
+    /// The first of `rows` that does not repeat the one before. Whole stretches of the arrays are
+    /// compared with themselves one row on, each twice as long as the last while they agree.
+    #[inline(always)]
+    fn end(matrix: &Matrix, rows: Range<usize>) -> usize {
+        const LONGEST: usize = 32;
+        let ((starts, columns, values), length) = (matrix.parts(), matrix.span(rows.start).len());
+        let repeat = |rows: Range<usize>| {
+            let starts = &starts[rows.start..=rows.end];
+            let span = starts[0] as usize..starts[rows.len()] as usize;
+            let before = span.start - length..span.end - length;
+            span.clone().step_by(8).for_each(|k| prefetch(values, k + 512));
+            span.clone().step_by(16).for_each(|k| prefetch(columns, k + 512));
+            let lengths = starts[1..].iter().zip(starts);
+            let columns = columns[span.clone()].iter().zip(&columns[before.clone()]);
+            let values = values[span].iter().zip(&values[before]);
+            lengths.fold(true, |all, (end, start)| all & (end - start == length as u32))
+                & columns.fold(true, |all, (&j, &k)| all & (j == k + 1))
+                & values.fold(true, |all, (a, b)| all & (a == b))
+        };
+        let (mut end, mut stride, mut longest) = (rows.start + 1, 1, LONGEST);
+        while stride > 0 && end < rows.end {
+            let next = rows.end.min(end + stride);
+            match repeat(end..next) {
+                true => (end, stride) = (next, longest.min(2 * stride)),
+                false => (stride, longest) = (stride / 2, stride / 2),
+            }
+        }
+        end
     }
 
     #[inline(always)]
@@ -55,8 +79,7 @@ impl Runs {
                 let (mut sum, mut leading) = (Lanes::ZERO, 0);
                 for e in turns(row.len()) {
                     leading = row[e].0 + step;
-                    let near = &x[leading..leading + LANES];
-                    sum += Lanes::splat(row[e].1) * Lanes(std::array::from_fn(|lane| near[lane]));
+                    sum += Lanes::splat(row[e].1) * Lanes::read(x, leading);
                 }
                 for ahead in [256, 264] {
                     prefetch(x, leading + ahead);
@@ -73,7 +96,12 @@ pub(crate) struct Repeats(Vec<Option<Runs>>);
 
 impl Repeats {
     pub(crate) fn new(matrix: &Matrix) -> Self {
-        Self(vector::in_chunks(matrix.rows(), &|rows| Runs::find(matrix, rows)))
+        Self(vector::in_chunks(matrix.rows(), &|rows| {
+            vectorised(
+                #[inline(always)]
+                || Runs::find(matrix, rows),
+            )
+        }))
     }
 
     /// Whether every chunk has long runs.
@@ -81,11 +109,11 @@ impl Repeats {
         self.0.iter().all(Option::is_some)
     }
 
-    /// The rows of a chunk, without those that are known to repeat another.
-    pub(crate) fn distinct(&self, rows: Range<usize>) -> Vec<usize> {
+    /// The rows of a chunk, in runs that are known to repeat their first.
+    pub(crate) fn distinct(&self, rows: Range<usize>) -> Vec<Range<usize>> {
         match &self.0[rows.start / vector::CHUNK] {
-            Some(runs) => runs.spans.iter().map(|(run, _)| run.start).collect(),
-            None => rows.collect(),
+            Some(runs) => runs.spans.iter().map(|(run, _)| run.clone()).collect(),
+            None => rows.map(|i| i..i + 1).collect(),
         }
     }
 
@@ -96,7 +124,7 @@ impl Repeats {
         if !self.is_complete() {
             return matrix.is_symmetric();
         }
-        let agrees = |i: usize| {
+        let agrees = |Range { start: i, .. }: Range<usize>| {
             let continued = matrix.lone_row(i.saturating_sub(1)).0.iter().map(|&j| j as usize + 1);
             let columns = matrix.lone_row(i).0.iter().map(|&j| j as usize).chain(continued);
             columns

@@ -36,7 +36,10 @@ impl<T: Precision> Level<T> for ExactLevel {
             true => self.direct.apply_transposed(&right, &mut solution),
             false => self.direct.apply(&right, &mut solution),
         }
-        self.places.iter().zip(solution).for_each(|(&place, value)| x[place] = T::of(value));
+        self.places
+            .iter()
+            .zip(solution)
+            .for_each(|(&place, value)| x[place] = T::of(value).flushed());
     }
 
     fn restrict(&mut self, _: &[T], _: &[T], _: &mut [T], _: Pass) {

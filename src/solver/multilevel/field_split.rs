@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::{amg, grid, multigraph};
 use crate::error::Result;
 use crate::solver::Preconditioner;
-use crate::solver::character::{SHORTEST_LINE, is_convective, is_weakly_coupled};
+use crate::solver::character::is_weakly_coupled;
 use crate::solver::factor::{direct, ilu0};
 use crate::solver::method::BuiltIn;
 use crate::solver::settings::{Kind, Setting, Settings};
@@ -126,21 +126,11 @@ fn field_system(whole: &Structure, matrix: Matrix, unknowns: &Range<usize>) -> S
     system
 }
 
-/// The method in stencil storage for one field, if one suits it.
-fn grid_method(system: &System) -> Option<BuiltIn> {
-    let sizes = grid::extents(system).filter(|sizes| sizes.first() >= Some(&SHORTEST_LINE))?;
-    match sizes.len() {
-        1 => Some(grid::ILLU),
-        2 => Some(grid::MGD9V),
-        _ => (!is_convective(&system.matrix, &sizes)).then_some(grid::BOX_MULTIGRID),
-    }
-}
-
 /// `is_plain`: the field's block is that of the matrix, and so has the stencil of its grid.
 fn inner(own: &System, is_plain: bool, settings: Settings) -> Result<Box<dyn Preconditioner>> {
     let method = match settings.text("inner") {
         "auto" if constants_are_smooth(&own.matrix) => {
-            let on_grid = is_plain.then(|| grid_method(own)).flatten();
+            let on_grid = is_plain.then(|| grid::suitable(own)).flatten();
             match on_grid.map(|method| method.build_within(own, settings)) {
                 Some(Ok(inverse)) => return Ok(inverse),
                 _ => amg::METHOD,

@@ -25,6 +25,7 @@ use super::{PRECISION, single_precision_scale};
 use crate::error::Result;
 use crate::solver::Preconditioner;
 use crate::solver::character::is_mass_dominated;
+use crate::solver::components::Components;
 use crate::solver::factor::direct::Direct;
 use crate::solver::method::BuiltIn;
 use crate::solver::ordering::{self, Order};
@@ -68,22 +69,36 @@ fn build(system: &System, settings: Settings) -> Result<Box<dyn Preconditioner>>
     }
 }
 
-/// The given near-null space, or else a constant for each field; none for a single constant.
-fn finest_modes(system: &System, order: Option<&Order>, per_node: usize) -> Option<Modes> {
-    let (given, fields, size) =
-        (&system.structure.near_null_space, system.fields(), system.matrix.rows());
-    let count = if given.is_empty() { fields.len() } else { given.len() };
-    let value = |place: usize, mode: usize| {
-        let i = order.map_or(place, |order| order.unknowns[place] as usize);
-        given.get(mode).map_or_else(|| f64::from(fields[mode].contains(&i)), |vector| vector[i])
+/// The order of the finest level, and its modes: the given near-null space, or else a constant for
+/// each field or component; none for a single constant.
+fn finest(system: &System) -> (Option<Order>, Option<Modes>) {
+    let (matrix, given, fields) =
+        (&system.matrix, &system.structure.near_null_space, system.fields());
+    let components = Components::recognise(system);
+    let (per_node, constants, order) = match components {
+        Some(found) => (found.count, found.count, found.order(matrix)),
+        None => {
+            let per_node = system.fields_per_node();
+            (per_node, fields.len(), ordering::order(matrix, per_node))
+        }
     };
-    (count > 1 || !given.is_empty()).then(|| Modes {
-        node_starts: (0..=size as u32).step_by(per_node).collect(),
+    let count = if given.is_empty() { constants } else { given.len() };
+    let value = |place: usize, mode: usize| {
+        let i = order.as_ref().map_or(place, |order| order.unknowns[place] as usize);
+        match (given.get(mode), components) {
+            (Some(vector), _) => vector[i],
+            (None, Some(components)) => f64::from(components.of(i) == mode),
+            (None, None) => f64::from(fields[mode].contains(&i)),
+        }
+    };
+    let modes = (count > 1 || !given.is_empty()).then(|| Modes {
+        node_starts: (0..=matrix.rows() as u32).step_by(per_node).collect(),
         count,
-        values: (0..size)
+        values: (0..matrix.rows())
             .flat_map(|place| (0..count).map(move |mode| value(place, mode)))
             .collect(),
-    })
+    });
+    (order, modes)
 }
 
 /// The matrix in the order of its level.
@@ -128,9 +143,7 @@ fn hierarchy<T: Precision, const SETS: usize>(
 ) -> Result<Box<dyn Preconditioner>> {
     /// A level that keeps more than this share of the unknowns is not worth having.
     const SHRINKAGE: f64 = 0.8;
-    let (per_node, size) = (system.fields_per_node(), system.matrix.rows());
-    let mut order = ordering::order(&system.matrix, per_node);
-    let mut modes = finest_modes(system, order.as_ref(), per_node);
+    let (size, (mut order, mut modes)) = (system.matrix.rows(), finest(system));
     let mut levels: Vec<Box<dyn Level<T>>> = Vec::new();
     let interpolation = system.structure.first_order.as_deref();
     let step = interpolation.map(|given| FirstOrder::new(given, &system.matrix, order.as_ref()));

@@ -11,7 +11,6 @@ use crate::error::{Error, Result};
 use crate::parallel;
 use crate::solver::ordering::Order;
 use crate::sparse::block::{self, Block, subtract, subtract_mirror, times};
-use crate::sparse::lanes::flushed;
 use crate::sparse::{Matrix, NodeBlocks, Precision, memory};
 
 /// A block in the column of a node.
@@ -53,7 +52,12 @@ impl<T: Precision, const FIELDS: usize> Part<T, FIELDS> {
         let (counts, diagonal, inverse, border) = Default::default();
         let mut part =
             Self { counts, lower: memory::reserved(room / 2), diagonal, inverse, border };
-        let narrow = |block: Block<f64, FIELDS>| block.map(|row| row.map(|a| T::of(scale * a)));
+        let narrow = |block: Block<f64, FIELDS>| {
+            let mut narrow = [[T::ZERO; FIELDS]; FIELDS];
+            let entries = narrow.as_flattened_mut().iter_mut().zip(block.as_flattened());
+            entries.for_each(|(entry, a)| *entry = T::of(scale * a));
+            narrow
+        };
         for (row, node) in (0..).zip(range.clone()) {
             let (blocks, before) = (view.blocks(original(node)), part.lower.len());
             let (mut own, mut outside) = ([[0.0; FIELDS]; FIELDS], [0.0; FIELDS]);
@@ -108,7 +112,7 @@ impl<T: Precision, const FIELDS: usize> Part<T, FIELDS> {
                 fetch(link, 1);
                 subtract(&mut right, &link.block, x[link.node as usize]);
             }
-            let value = times(&self.inverse[i], right);
+            let value = times(&self.inverse[i], right).map(T::flushed_aside);
             (x[i], r[i]) = (value, [T::ZERO; FIELDS]);
             row.iter()
                 .for_each(|link| subtract_mirror(&mut r[link.node as usize], &link.block, value));
@@ -125,7 +129,7 @@ impl<T: Precision, const FIELDS: usize> Part<T, FIELDS> {
                 fetch(link, -1);
                 subtract(&mut right, &link.block, x[link.node as usize]);
             }
-            let value = times(&self.inverse[i], right);
+            let value = times(&self.inverse[i], right).map(T::flushed_aside);
             x[i] = value;
             row.iter()
                 .for_each(|link| subtract_mirror(&mut t[link.node as usize], &link.block, value));
@@ -174,7 +178,7 @@ impl<T: Precision, const FIELDS: usize> Smoother<T> for NodeSmoother<T, FIELDS> 
     fn forward(&self, _: bool, b: &[T], x: &mut [T], r: &mut [T]) {
         let parts = self.each(x).zip(b.chunks(self.height)).zip(r.chunks_mut(self.height));
         parallel::map(parts, |(((part, x), b), r)| {
-            flushed(|| part.forward(b.as_chunks().0, x.as_chunks_mut().0, r.as_chunks_mut().0))
+            part.forward(b.as_chunks().0, x.as_chunks_mut().0, r.as_chunks_mut().0)
         });
         parallel::map(self.each(r), |(part, r)| part.subtract_border(x, r));
     }
@@ -183,14 +187,14 @@ impl<T: Precision, const FIELDS: usize> Smoother<T> for NodeSmoother<T, FIELDS> 
         scratch.copy_from_slice(b);
         parallel::map(self.each(scratch), |(part, t)| part.subtract_border(x, t));
         parallel::map(self.each(x).zip(scratch.chunks_mut(self.height)), |((part, x), t)| {
-            flushed(|| part.backward(t.as_chunks_mut().0, x.as_chunks_mut().0))
+            part.backward(t.as_chunks_mut().0, x.as_chunks_mut().0)
         });
     }
 
     fn residual(&self, _: bool, b: &[T], x: &[T], r: &mut [T]) {
         let parts = self.each(r).zip(b.chunks(self.height)).zip(x.chunks(self.height));
         parallel::map(parts, |(((part, r), b), own)| {
-            flushed(|| part.residual(b.as_chunks().0, own.as_chunks().0, r.as_chunks_mut().0));
+            part.residual(b.as_chunks().0, own.as_chunks().0, r.as_chunks_mut().0);
             part.subtract_border(x, r);
         });
     }

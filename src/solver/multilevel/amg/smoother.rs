@@ -8,7 +8,6 @@ use super::level::Smoother;
 use super::packed::{Rows, block_height, fetch};
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::sparse::lanes::flushed;
 use crate::sparse::{Matrix, Precision, memory, vector};
 
 /// An entry that links a row of a block to any column, with its mirror.
@@ -107,7 +106,7 @@ impl<T: Precision, const SETS: usize> Part<T, SETS> {
             }
             (x[i], r[i]) = (T::ZERO, T::ZERO);
             let right = row[1..].iter().fold(b[i], |sum, packet| sum - packet.times(set, x));
-            let value = (right - row[0].times(set, x)) * inverse[i];
+            let value = ((right - row[0].times(set, x)) * inverse[i]).flushed_aside();
             x[i] = value;
             row[0].scatter(SETS - 1 - set, value, r);
             row[1..].iter().for_each(|packet| packet.scatter(SETS - 1 - set, value, r));
@@ -133,7 +132,7 @@ impl<T: Precision, const SETS: usize> Part<T, SETS> {
             let known = row[1..]
                 .iter()
                 .fold(row[0].times(set, x), |sum, packet| sum + packet.times(set, x));
-            let value = (t[i] - known) * inverse[i];
+            let value = ((t[i] - known) * inverse[i]).flushed_aside();
             x[i] = value;
             row[0].scatter(SETS - 1 - set, value, t);
             row[1..].iter().for_each(|packet| packet.scatter(SETS - 1 - set, value, t));
@@ -183,7 +182,7 @@ impl<T: Precision, const SETS: usize> Smoother<T> for PointSmoother<T, SETS> {
     fn forward(&self, transposed: bool, b: &[T], x: &mut [T], r: &mut [T]) {
         let set = usize::from(transposed) % SETS;
         let parts = self.each(x).zip(b.chunks(self.height)).zip(r.chunks_mut(self.height));
-        parallel::map(parts, |(((block, x), b), r)| flushed(|| block.forward(set, b, x, r)));
+        parallel::map(parts, |(((block, x), b), r)| block.forward(set, b, x, r));
         parallel::map(self.each(r), |(block, r)| block.subtract_border(set, x, r));
     }
 
@@ -194,14 +193,14 @@ impl<T: Precision, const SETS: usize> Smoother<T> for PointSmoother<T, SETS> {
             block.subtract_border(set, x, t);
         });
         let parts = self.each(x).zip(scratch.chunks_mut(self.height));
-        parallel::map(parts, |((block, x), t)| flushed(|| block.backward(set, t, x)));
+        parallel::map(parts, |((block, x), t)| block.backward(set, t, x));
     }
 
     fn residual(&self, transposed: bool, b: &[T], x: &[T], r: &mut [T]) {
         let set = usize::from(transposed) % SETS;
         let parts = self.each(r).zip(b.chunks(self.height)).zip(x.chunks(self.height));
         parallel::map(parts, |(((block, r), b), own)| {
-            flushed(|| block.residual(set, b, own, r));
+            block.residual(set, b, own, r);
             block.subtract_border(set, x, r);
         });
     }

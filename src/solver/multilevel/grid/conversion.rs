@@ -3,10 +3,42 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::layout::{Layout, Offset, fetch};
+use super::lines::Kinds;
 use super::stencil::{Stencil, pattern, slot};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::sparse::lanes::LANES;
+use crate::sparse::vector::CHUNK;
 use crate::sparse::{Matrix, Precision};
+
+/// Finds the lines whose rows are those of the line before along y or z, moved on.
+fn kinds(matrix: &Matrix, layout: Layout) -> Kinds {
+    let ([nx, ny, nz], (starts, columns, values)) = (layout.sizes, matrix.parts());
+    let rim = |line: usize| {
+        let [j, k] = layout.position(line);
+        [j == 0, j + 1 == ny, k == 0, k + 1 == nz]
+    };
+    let are_alike = |line: usize, other: usize| {
+        let [ours, theirs] = [line, other].map(|line| &starts[line * nx..][..=nx]);
+        let [span, earlier] = [ours, theirs].map(|starts| starts[0] as usize..starts[nx] as usize);
+        let are_shifted = |ours: &[u32], theirs: &[u32], shift: u32| {
+            ours.iter().zip(theirs).fold(true, |all, (a, b)| all & (a.wrapping_sub(*b) == shift))
+        };
+        let bits = |span| bytemuck::cast_slice::<f64, u64>(&values[span]);
+        rim(line) == rim(other)
+            && bits(span.clone()) == bits(earlier.clone())
+            && are_shifted(ours, theirs, ours[0] - theirs[0])
+            && are_shifted(&columns[span], &columns[earlier], ((line - other) * nx) as u32)
+    };
+    let like = |line: usize| {
+        let mut earlier = [1, ny].into_iter().filter_map(|back| line.checked_sub(back));
+        earlier.find(|&other| are_alike(line, other))
+    };
+    let lines_in_task = CHUNK.div_ceil(nx);
+    Kinds::from_likes(parallel::flat_map(layout.lines(), lines_in_task, |lines| {
+        lines.map(like).collect()
+    }))
+}
 
 impl<T: Precision> Stencil<T> {
     /// `scale` times `matrix`. The pattern is guessed from one row, and widened if others need it.
@@ -15,9 +47,11 @@ impl<T: Precision> Stencil<T> {
         let middle = nx / 2 + nx * (ny / 2 + ny * (nz / 2));
         let needs = |(j, value)| Self::needs(matrix, layout, middle, j, value);
         let mut slots = matrix.entries(middle).map(needs).fold(0, |a, b| a | b);
+        let kinds = kinds(matrix, layout);
         while slots & Self::FAR == 0 {
             let missing = AtomicU32::new(0);
-            let stencil = Self::gather(matrix, layout, scale, pattern(slots), &missing);
+            let stencil =
+                Self::gather(matrix, layout, scale, pattern(slots), kinds.clone(), &missing);
             match missing.into_inner() {
                 0 => return Ok(stencil),
                 more => slots |= more,
@@ -50,6 +84,7 @@ impl<T: Precision> Stencil<T> {
         layout: Layout,
         scale: f64,
         offsets: Vec<Offset>,
+        kinds: Kinds,
         missing: &AtomicU32,
     ) -> Self {
         let ([nx, ny, _], depth) = (layout.sizes, offsets.len());
@@ -70,6 +105,7 @@ impl<T: Precision> Stencil<T> {
         Self::from_lines(
             layout,
             offsets.clone(),
+            kinds,
             Vec::new,
             #[inline(always)]
             |reach, line, values| {

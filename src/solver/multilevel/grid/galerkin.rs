@@ -77,6 +77,7 @@ pub(super) fn coarse_stencil<T: Precision>(
     Stencil::from_lines(
         coarse,
         offsets.clone(),
+        transfer.coarsening.class_kinds([0, 0], &transfer.surroundings),
         scratch,
         #[inline(always)]
         |scratch, line, values| {

@@ -110,8 +110,9 @@ impl Layout {
                 let groups = self.line(vector, line);
                 for k in turns(half) {
                     let (even, odd) = (streamed(groups, 2 * k, 1), streamed(groups, 2 * k + 1, 1));
-                    (0..LANES)
-                        .for_each(|lane| pairs[lane * half + k] = [even.0[lane], odd.0[lane]]);
+                    for lane in 0..LANES {
+                        pairs[lane * half + k] = [even.0[lane], odd.0[lane]];
+                    }
                 }
                 serial_update(values, &pairs.as_flattened()[..values.len()], |_, value| {
                     scale * value.into()

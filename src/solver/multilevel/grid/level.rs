@@ -2,6 +2,7 @@
 
 use super::illu::{Form, Illu};
 use super::layout::Window;
+use super::lines::Lines;
 use super::relaxation;
 use super::stencil::Stencil;
 use super::transfer::Transfer;
@@ -13,10 +14,47 @@ use crate::sparse::lanes::{LANES, grouped, grouped_mut};
 use crate::sparse::memory::Buffer;
 use crate::sparse::vector::CHUNK;
 
-/// A stencil with its smoother: ILLU if it has one, or else Gauss-Seidel.
+enum Smoother<T> {
+    Illu(Illu<T>),
+    /// With its [gains](relaxation::gains).
+    GaussSeidel(Lines<T>),
+}
+
 struct Smoothed<T> {
     stencil: Stencil<T>,
-    illu: Option<Illu<T>>,
+    smoother: Smoother<T>,
+}
+
+impl<T: Precision> Smoothed<T> {
+    /// One sweep on Ax = b, and the `residual` after it if that is wanted.
+    fn sweep(&mut self, b: &[T], x: &mut [T], residual: Option<&mut [T]>, pass: Pass) {
+        match &mut self.smoother {
+            Smoother::GaussSeidel(gains) => {
+                relaxation::sweep((&self.stencil, gains), b, x, residual, pass)
+            }
+            Smoother::Illu(illu) => {
+                illu.sweep(&self.stencil, b, x, pass.from_zero);
+                residual.into_iter().for_each(|r| self.residual(b, x, r));
+            }
+        }
+    }
+
+    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) {
+        let stencil = &self.stencil;
+        let (x, width) = (Window::whole(stencil.layout, grouped(x)), stencil.layout.width);
+        let lines = CHUNK.div_ceil(width * LANES);
+        parallel::map(grouped_mut(r).chunks_mut(lines * width).enumerate(), |(task, r)| {
+            stencil.residual(task * lines, b, &x, r)
+        });
+    }
+
+    fn memory(&self) -> usize {
+        self.stencil.memory()
+            + match &self.smoother {
+                Smoother::Illu(illu) => illu.memory(),
+                Smoother::GaussSeidel(gains) => gains.memory(),
+            }
+    }
 }
 
 pub(super) struct GridLevel<T> {
@@ -36,16 +74,22 @@ impl<T: Precision> GridLevel<T> {
         transfer: Option<Transfer<T>>,
         scale: f64,
     ) -> Result<Self> {
-        let plain =
-            Smoothed { illu: form.map(|form| Illu::new(&stencil, form)).transpose()?, stencil };
+        let smoother = match form {
+            Some(form) => Smoother::Illu(Illu::new(&stencil, form)?),
+            None => Smoother::GaussSeidel(relaxation::gains(&stencil)),
+        };
+        let plain = Smoothed { stencil, smoother };
         Ok(Self { plain, transposed: None, transfer, residual: Buffer::default(), scale })
     }
 
     fn oriented(&mut self, pass: Pass) -> &mut Smoothed<T> {
-        let Smoothed { stencil, illu } = &self.plain;
-        let transpose = || Smoothed {
-            stencil: stencil.transposed(),
-            illu: illu.as_ref().map(Illu::transposed),
+        let transpose = || {
+            let stencil = self.plain.stencil.transposed();
+            let smoother = match &self.plain.smoother {
+                Smoother::Illu(illu) => Smoother::Illu(illu.transposed()),
+                Smoother::GaussSeidel(_) => Smoother::GaussSeidel(relaxation::gains(&stencil)),
+            };
+            Smoothed { stencil, smoother }
         };
         if pass.transposed {
             self.transposed.get_or_insert_with(transpose)
@@ -54,18 +98,18 @@ impl<T: Precision> GridLevel<T> {
         }
     }
 
-    /// coarse ← Pᵀr, where `find(stencil, r)` sets the residual r.
+    /// coarse ← Pᵀr, where `find(level, r)` sets the residual r.
     fn restrict_with(
         &mut self,
         coarse: &mut [T],
         pass: Pass,
-        find: impl FnOnce(&Stencil<T>, &mut [T]),
+        find: impl FnOnce(&mut Smoothed<T>, &mut [T]),
     ) {
         let mut residual = std::mem::take(&mut self.residual);
         if residual.is_empty() {
             residual = Buffer::zeroed(self.length());
         }
-        find(&self.oriented(pass).stencil, &mut residual);
+        find(self.oriented(pass), &mut residual);
         self.transfer().restrict(&residual, coarse);
         self.residual = residual;
     }
@@ -85,33 +129,18 @@ impl<T: Precision> Level<T> for GridLevel<T> {
     }
 
     fn smooth(&mut self, b: &[T], x: &mut [T], pass: Pass) {
-        match self.oriented(pass) {
-            Smoothed { stencil, illu: Some(illu) } => illu.sweep(stencil, b, x, pass.from_zero),
-            Smoothed { stencil, illu: None } => relaxation::sweep(stencil, b, x, None, pass),
-        }
+        self.oriented(pass).sweep(b, x, None, pass);
     }
 
     fn restrict(&mut self, b: &[T], x: &[T], coarse: &mut [T], pass: Pass) {
         if pass.from_zero {
             return self.transfer().restrict(b, coarse);
         }
-        self.restrict_with(coarse, pass, |stencil, r| {
-            let (x, width) = (Window::whole(stencil.layout, grouped(x)), stencil.layout.width);
-            let lines = CHUNK.div_ceil(width * LANES);
-            parallel::map(grouped_mut(r).chunks_mut(lines * width).enumerate(), |(task, r)| {
-                stencil.residual(task * lines, b, &x, r)
-            });
-        });
+        self.restrict_with(coarse, pass, |level, r| level.residual(b, x, r));
     }
 
     fn descend(&mut self, b: &[T], x: &mut [T], coarse: &mut [T], pass: Pass) {
-        if self.plain.illu.is_some() {
-            self.smooth(b, x, pass);
-            return self.restrict(b, x, coarse, Pass { from_zero: false, ..pass });
-        }
-        self.restrict_with(coarse, pass, |stencil, r| {
-            relaxation::sweep(stencil, b, x, Some(r), pass)
-        });
+        self.restrict_with(coarse, pass, |level, r| level.sweep(b, x, Some(r), pass));
     }
 
     fn prolong(&mut self, coarse: &[T], x: &mut [T], pass: Pass) {
@@ -127,15 +156,13 @@ impl<T: Precision> Level<T> for GridLevel<T> {
     }
 
     fn is_symmetric(&self) -> bool {
-        self.plain.illu.as_ref().is_none_or(Illu::is_symmetric)
+        !matches!(&self.plain.smoother, Smoother::Illu(illu) if !illu.is_symmetric())
     }
 
     fn memory(&self) -> usize {
-        let bytes =
-            |part: &Smoothed<T>| part.stencil.memory() + part.illu.as_ref().map_or(0, Illu::memory);
         let transfer = self.transfer.as_ref().map_or(0, Transfer::memory);
-        bytes(&self.plain)
-            + self.transposed.as_ref().map_or(0, bytes)
+        self.plain.memory()
+            + self.transposed.as_ref().map_or(0, Smoothed::memory)
             + transfer
             + size_of_val::<[T]>(&self.residual)
     }

@@ -6,6 +6,7 @@ mod galerkin;
 mod illu;
 mod layout;
 mod level;
+mod lines;
 mod relaxation;
 mod stencil;
 #[cfg(test)]
@@ -26,6 +27,7 @@ use super::sparse_level::SparseLevel;
 use super::{PRECISION, single_precision_scale};
 use crate::error::{Error, Result};
 use crate::solver::Preconditioner;
+use crate::solver::character::is_convective;
 use crate::solver::factor::block;
 use crate::solver::factor::direct::Direct;
 use crate::solver::method::BuiltIn;
@@ -126,6 +128,18 @@ pub(crate) fn extents(system: &System) -> Option<Vec<usize>> {
     let structure = &system.structure;
     let scalar = !structure.grid.is_empty() && structure.blocks.len() <= 1;
     scalar.then(|| structure.grid.iter().copied().filter(|&size| size > 1).collect())
+}
+
+/// The method in stencil storage for one field, if one suits it.
+pub(crate) fn suitable(system: &System) -> Option<BuiltIn> {
+    /// On shorter lines, stencil storage is mostly padding.
+    const SHORTEST_LINE: usize = 12;
+    let sizes = extents(system).filter(|sizes| sizes.first() >= Some(&SHORTEST_LINE))?;
+    match sizes.len() {
+        1 => Some(ILLU),
+        2 => Some(MGD9V),
+        _ => (!is_convective(system)).then_some(BOX_MULTIGRID),
+    }
 }
 
 fn layout(system: &System, settings: Settings, most_axes: usize) -> Result<Layout> {

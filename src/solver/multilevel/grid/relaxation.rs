@@ -3,7 +3,8 @@
 
 use std::ops::Range;
 
-use super::layout::{Window, at};
+use super::layout::{Window, at, streamed};
+use super::lines::Lines;
 use super::stencil::Stencil;
 use crate::parallel;
 use crate::solver::multilevel::cycle::Pass;
@@ -14,10 +15,30 @@ use crate::sparse::{Precision, vector};
 /// Over-relaxation, which in three dimensions smooths better than plain Gauss-Seidel.
 const OMEGA: f64 = 1.1;
 
+/// ω over the diagonal.
+pub(super) fn gains<T: Precision>(stencil: &Stencil<T>) -> Lines<T> {
+    let (depth, centre) = (stencil.offsets.len(), stencil.centre());
+    Lines::new(
+        stencil.values.kinds.clone(),
+        stencil.layout.width,
+        || (),
+        #[inline(always)]
+        |(), line, gains| {
+            for (gain, group) in gains.iter_mut().zip(stencil.line(line).chunks_exact(depth)) {
+                let mut diagonal = group[centre];
+                for e in turns(centre) {
+                    diagonal -= group[e] + group[depth - 1 - e];
+                }
+                *gain = Lanes::splat(OMEGA) / diagonal;
+            }
+        },
+    )
+}
+
 /// One sweep on Ax = b, in the reverse order on the ascent. On the descent it can also find the
 /// `residual`, of each plane while that is still in cache.
 pub(super) fn sweep<T: Precision>(
-    stencil: &Stencil<T>,
+    (stencil, gains): (&Stencil<T>, &Lines<T>),
     b: &[T],
     x: &mut [T],
     mut residual: Option<&mut [T]>,
@@ -51,12 +72,18 @@ pub(super) fn sweep<T: Precision>(
                     let start =
                         first + lines * if pass.ascending { count - 1 - step } else { step };
                     relax(
-                        stencil,
+                        (stencil, gains),
                         b,
                         start..start + lines,
                         (first, own, beside),
                         grouped_mut(&mut scratch),
-                        pass.ascending,
+                        // Only the last plane of a slab has a relaxed one after it.
+                        Pass {
+                            from_zero: pass.from_zero
+                                && !pass.ascending
+                                && (on_cuts || step + 1 < count),
+                            ..pass
+                        },
                     );
                 }
                 if let Some(r) = target.as_deref_mut().filter(|_| step > 0) {
@@ -82,14 +109,14 @@ pub(super) fn sweep<T: Precision>(
 /// The fields of a [`Window`] whose own lines may change.
 type Changing<'a, T> = (usize, &'a mut [Lanes<T>], [&'a [Lanes<T>]; 2]);
 
-/// Relaxes `lines`, and in each line group after group.
+/// Relaxes `lines`, and in each line group after group. From zero, all later lines are still zero.
 fn relax<T: Precision>(
-    stencil: &Stencil<T>,
+    (stencil, gains): (&Stencil<T>, &Lines<T>),
     b: &[T],
     lines: Range<usize>,
     (first, own, beside): Changing<T>,
     change: &mut [Lanes<T>],
-    backwards: bool,
+    Pass { ascending: backwards, from_zero, .. }: Pass,
 ) {
     let (width, depth, centre) = (stencil.layout.width, stencil.offsets.len(), stencil.centre());
     let direction = if backwards { -1 } else { 1 };
@@ -101,29 +128,26 @@ fn relax<T: Precision>(
             for step in 0..lines.len() {
                 let line = if backwards { lines.end - 1 - step } else { lines.start + step };
                 stencil.line_residual(
-                    line,
+                    (line, if from_zero { centre } else { depth }),
                     b,
                     &Window { width, first, own, beside },
                     change,
                     direction,
                 );
                 let (values, x) = (stencil.line(line), &mut own[(line - first) * width..][..width]);
-                let mut previous = Lanes::ZERO;
+                let (gains, mut previous) = (gains.line(line), Lanes::ZERO);
                 for turn in turns(width) {
                     let k = if backwards { width - 1 - turn } else { turn };
                     let group = &values[k * depth..][..depth];
-                    let (mut diagonal, mut right) =
-                        (group[centre], change[k] - group[behind] * previous);
-                    for e in turns(centre) {
-                        diagonal -= group[e] + group[depth - 1 - e];
-                    }
+                    let mut right = change[k] - group[behind] * previous;
                     if turn + 1 == width {
                         // The next point is the first of the next segment, which has changed already.
                         right -= group[ahead] * at(change, k, direction);
                     }
-                    previous = right * (Lanes::splat(OMEGA) / diagonal);
+                    previous = right * streamed(gains, k, direction);
                     change[k] = previous;
-                    x[k] += previous;
+                    x[k] = (x[k] + previous).map(T::flushed);
+                    previous = previous.flushed_at(turn);
                 }
             }
         },

@@ -1,8 +1,8 @@
 //! A matrix on a grid that couples each point to its nearest neighbours only.
 
-use super::layout::{Layout, Offset, Window, at, each_line, fetch, shifted, streamed};
-use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
-use crate::sparse::memory::Buffer;
+use super::layout::{Layout, Offset, Window, fetch, shifted, streamed};
+use super::lines::{Kinds, Lines};
+use crate::sparse::lanes::{LANES, Lanes, fenced, turns, vectorised};
 use crate::sparse::{Precision, vector};
 
 /// The number, from 0 to 26, of an offset.
@@ -25,24 +25,23 @@ pub(super) struct Stencil<T> {
     /// Entry `e` is opposite to entry `len − 1 − e`, and the centre is in the middle.
     pub(super) offsets: Vec<Offset>,
     /// By line, group and entry.
-    values: Buffer<T>,
+    pub(super) values: Lines<T>,
 }
 
 impl<T: Precision> Stencil<T> {
-    /// `write(scratch, line, values)` fills the zeroed values of one line. Empty rows, such as
-    /// those of the padding, then get a unit diagonal.
+    /// `write(scratch, line, values)` fills the zeroed values of the first line of each kind. Empty
+    /// rows, such as those of the padding, then get a unit diagonal.
     pub(super) fn from_lines<Scratch>(
         layout: Layout,
         offsets: Vec<Offset>,
+        kinds: Kinds,
         scratch: impl Fn() -> Scratch + Sync + Send,
         write: impl Fn(&mut Scratch, usize, &mut [Lanes<T>]) + Sync,
     ) -> Self {
         let depth = offsets.len();
-        let mut values = Buffer::zeroed(layout.length() * depth);
-        let length = layout.width * depth;
-        each_line(
-            grouped_mut(&mut values),
-            length,
+        let values = Lines::new(
+            kinds,
+            layout.width * depth,
             scratch,
             #[inline(always)]
             |scratch, line, values| {
@@ -68,8 +67,7 @@ impl<T: Precision> Stencil<T> {
     /// The stored values of a line, by group and entry.
     #[inline(always)]
     pub(super) fn line(&self, line: usize) -> &[Lanes<T>] {
-        let length = self.layout.width * self.offsets.len();
-        &grouped(&self.values)[line * length..][..length]
+        self.values.line(line)
     }
 
     #[inline(always)]
@@ -115,6 +113,7 @@ impl<T: Precision> Stencil<T> {
         Self::from_lines(
             self.layout,
             self.offsets.clone(),
+            self.values.kinds.of_surroundings(self.layout, 1),
             || (),
             |(), line, values| {
                 for (k, mirror) in values.chunks_exact_mut(depth).enumerate() {
@@ -131,62 +130,57 @@ impl<T: Precision> Stencil<T> {
         )
     }
 
-    /// r ← b − Ax on one line.
+    /// r ← b − Ax on one line, where x is zero beyond the first `reached` entries of each row.
     #[inline(always)]
     pub(super) fn line_residual(
         &self,
-        line: usize,
+        (line, reached): (usize, usize),
         b: &[T],
         x: &Window<T>,
         r: &mut [Lanes<T>],
         direction: isize,
     ) {
-        match self.offsets.len() {
-            5 => self.residual_with::<5>(line, b, x, r, direction),
-            7 => self.residual_with::<7>(line, b, x, r, direction),
-            9 => self.residual_with::<9>(line, b, x, r, direction),
-            _ => self.residual_with::<27>(line, b, x, r, direction),
-        }
-    }
-
-    /// For at most `MOST` entries; the common sizes unroll.
-    #[inline(always)]
-    fn residual_with<const MOST: usize>(
-        &self,
-        line: usize,
-        b: &[T],
-        x: &Window<T>,
-        r: &mut [Lanes<T>],
-        direction: isize,
-    ) {
-        let depth = if MOST < 27 { MOST } else { self.offsets.len().min(MOST) };
-        let (layout, values) = (self.layout, self.line(line));
+        let (layout, values, depth) = (self.layout, self.line(line), self.offsets.len());
         let (b, own, position) = (layout.line(b, line), x.line(line), layout.position(line));
-        // Off the grid the entries are zero, so any line serves.
-        let mut terms = [(own, 0); MOST];
+        // Off the grid the entries are zero, so any value serves there.
+        let mut sources: [&[T]; 27] = [&[]; 27];
         let (mut source, mut last) = (own, [0; 2]);
-        for (term, &offset) in terms.iter_mut().zip(&self.offsets) {
+        for (slot, &offset) in sources.iter_mut().zip(&self.offsets[..reached]) {
             if [offset[1], offset[2]] != last {
-                (source, last) = (
-                    x.line(layout.neighbour(position, offset).unwrap_or(line)),
-                    [offset[1], offset[2]],
-                );
+                last = [offset[1], offset[2]];
+                source = layout.neighbour(position, offset).map_or(own, |other| x.line(other));
             }
-            *term = (source, offset[0]);
+            *slot = bytemuck::cast_slice(source);
         }
-        let leading = terms[if direction > 0 { depth - 1 } else { 0 }].0;
-        for k in turns(layout.width) {
-            let (group, here) = (&values[k * depth..][..depth], own[k]);
-            (0..depth).for_each(|e| fetch(values, k * depth + e, direction));
-            fetch(leading, k, direction);
-            fetch(r, k, 1);
-            let mut sum = streamed(b, k, direction) - group[depth / 2] * here;
-            for e in turns(depth / 2) {
-                let (f, (before, after)) = (depth - 1 - e, (terms[e], terms[depth - 1 - e]));
-                sum -= group[e] * (at(before.0, k, before.1) - here)
-                    + group[f] * (at(after.0, k, after.1) - here);
+        let (pairs, is_streamed) = (layout.width / 2, self.values.are_streamed());
+        let leading = sources[if direction > 0 { reached - 1 } else { 0 }];
+        for pair in turns(pairs) {
+            let k = 2 * pair;
+            // Where groups k − 1 to k + 2 start. One value off a group's start moves its lanes.
+            let starts = [
+                if pair == 0 { (layout.width - 1) * LANES - 1 } else { (k - 1) * LANES },
+                k * LANES,
+                (k + 1) * LANES,
+                if pair + 1 == pairs { 1 } else { (k + 2) * LANES },
+            ];
+            let (even, odd) = values[k * depth..][..2 * depth].split_at(depth);
+            if is_streamed {
+                (0..2 * depth).for_each(|e| fetch(values, k * depth + e, direction));
             }
-            r[k] = sum;
+            for k in [k, k + 1] {
+                fetch::<T>(bytemuck::cast_slice(leading), k, direction);
+                fetch(r, k, 1);
+            }
+            let (left, right) = (own[k], own[k + 1]);
+            let mut first = streamed(b, k, direction) - even[depth / 2] * left;
+            let mut second = streamed(b, k + 1, direction) - odd[depth / 2] * right;
+            let terms = even.iter().zip(odd).zip(&self.offsets).zip(&sources[..reached]);
+            for (((&even, &odd), offset), source) in fenced(terms) {
+                let step = (offset[0] + 1) as usize & 3;
+                first -= even * (Lanes::read(source, starts[step]) - left);
+                second -= odd * (Lanes::read(source, starts[(step + 1) & 3]) - right);
+            }
+            (r[k], r[k + 1]) = (first, second);
         }
     }
 
@@ -196,7 +190,7 @@ impl<T: Precision> Stencil<T> {
             #[inline(always)]
             || {
                 for (line, r) in r.chunks_exact_mut(self.layout.width).enumerate() {
-                    self.line_residual(first + line, b, x, r, 1);
+                    self.line_residual((first + line, self.offsets.len()), b, x, r, 1);
                 }
             },
         );
@@ -205,17 +199,16 @@ impl<T: Precision> Stencil<T> {
     /// Per axis, the geometric mean over a sample of the points of how strongly the stencil,
     /// summed over the other axes, couples along it.
     pub(super) fn strengths(&self) -> [f64; 3] {
-        let (points, depth) = (self.layout.points(), self.offsets.len());
         let mut logarithms = [0.0; 3];
         let mut count = 0.0;
-        for place in vector::sample(points).map(|point| self.layout.place(point)) {
-            let entry = |e: usize| -> f64 {
-                self.values[(place / LANES * depth + e) * LANES + place % LANES].into()
-            };
-            let along = |axis: usize| {
-                (0..depth).filter(|&e| self.offsets[e][axis] != 0).map(entry).sum::<f64>().abs()
-            };
-            let sums = [0, 1, 2].map(along);
+        for point in vector::sample(self.layout.points()) {
+            let (i, width) = (point % self.layout.sizes[0], self.layout.width);
+            let (group, mut sums) = (self.group(point / self.layout.sizes[0], i % width), [0.0; 3]);
+            for (entry, offset) in group.iter().zip(&self.offsets) {
+                let entry: f64 = entry.0[i / width].into();
+                (0..3).for_each(|axis| sums[axis] += offset[axis].abs() as f64 * entry);
+            }
+            let sums = sums.map(f64::abs);
             let total: f64 = sums.iter().sum();
             if total > 0.0 {
                 (0..3).for_each(|axis| logarithms[axis] += (sums[axis] / total).max(1e-6).ln());
@@ -226,6 +219,6 @@ impl<T: Precision> Stencil<T> {
     }
 
     pub(super) fn memory(&self) -> usize {
-        size_of_val::<[T]>(&self.values)
+        self.values.memory()
     }
 }

@@ -193,3 +193,65 @@ fn coarsened_convection_has_the_published_stencil() {
         }
     }
 }
+
+/// A matrix with a drift along every axis, whose coefficient jumps at one plane and at one line.
+fn layered(sizes: [usize; 3], blur: f64) -> Matrix {
+    let position = |p: usize| [p % sizes[0], p / sizes[0] % sizes[1], p / sizes[0] / sizes[1]];
+    let (points, mut triplets) = (sizes.iter().product(), Vec::new());
+    for p in 0..points {
+        let [_, j, k] = position(p);
+        let coefficient = (1.0 + f64::from(j > 20)) * (1.0 + 9.0 * f64::from(k > 8));
+        triplets.push((p, p, 7.0 * coefficient * (1.0 + blur * (p / sizes[0]) as f64)));
+        for (axis, stride) in [1, sizes[0], sizes[0] * sizes[1]].into_iter().enumerate() {
+            let at = position(p)[axis];
+            triplets.extend((at > 0).then(|| (p, p - stride, -1.25 * coefficient)));
+            triplets.extend((at + 1 < sizes[axis]).then(|| (p, p + stride, -coefficient)));
+        }
+    }
+    Matrix::from_triplets(points, triplets).unwrap()
+}
+
+#[test]
+fn lines_that_repeat_are_stored_once_and_act_alike() {
+    for (name, sizes) in
+        [("mgd9v", [40, 301, 1]), ("mgsym", [33, 200, 1]), ("box-multigrid", [20, 61, 40])]
+    {
+        let points = sizes.iter().product();
+        let mut random = fastrand::Rng::with_seed(2);
+        let r: Vec<_> = (0..points).map(|_| random.f64()).collect();
+        // A change in the last digits makes every line differ.
+        let [mut shared, mut apart] = [0.0, 1e-15].map(|blur| {
+            let keys = [("precision", "double"), ("coarsest", "5")];
+            build(layered(sizes, blur), &sizes, name, &keys[..if sizes[2] > 1 { 1 } else { 2 }])
+        });
+        assert!(3 * shared.memory() < 2 * apart.memory(), "{name}");
+        for apply in [<dyn Preconditioner>::apply, <dyn Preconditioner>::apply_transposed] {
+            let [mut found, mut expected] = [(); 2].map(|()| DMatrix::zeros(points, 1));
+            apply(&mut *shared, &r, found.as_mut_slice());
+            apply(&mut *apart, &r, expected.as_mut_slice());
+            assert!((found - &expected).amax() < 1e-10 * expected.amax(), "{name}");
+        }
+    }
+}
+
+/// The response to a point decays by a factor near 0.8 a step, which rounding alone never ends.
+#[test]
+fn decaying_recurrences_end_at_zero() {
+    let (side, lines) = (100_000, 3);
+    let triplets = (0..side * lines).flat_map(|p| {
+        [(p, p, 1.0), (p, p - usize::from(p % side > 0), -0.8 * f64::from(p % side > 0))]
+    });
+    let matrix = Matrix::from_triplets(side * lines, triplets).unwrap();
+    for name in ["illu", "mgd9v", "box-multigrid", "amg"] {
+        let keys = [("precision", "double")];
+        let mut method =
+            build(matrix.clone(), &[side, lines], name, &keys[usize::from(name == "illu")..]);
+        let [mut r, mut z] = [(); 2].map(|()| vec![0.0; side * lines]);
+        r[5] = 1.0;
+        method.apply(&r, &mut z);
+        assert!(z[5] > 0.0, "{name}");
+        // A few may come from cancellation.
+        let count = z.iter().filter(|value| value.is_subnormal()).count();
+        assert!(count < 100, "{name}: {count}");
+    }
+}

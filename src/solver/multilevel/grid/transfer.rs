@@ -1,9 +1,9 @@
 //! The prolongation P from the points with even indices, and the restriction Pᵀ.
 
 use super::layout::{Layout, at, each_line, fetch, rewrap, streamed};
+use super::lines::{Kinds, Lines};
 use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns};
-use crate::sparse::memory::Buffer;
 
 /// Which axes are halved, and what follows from that for lines and their parents.
 #[derive(Clone, Copy)]
@@ -62,6 +62,21 @@ impl Coarsening {
         })
     }
 
+    /// The position of the fine line with this `number` among those with these `parities`.
+    #[inline(always)]
+    pub(super) fn class_member(&self, parities: [usize; 2], number: usize) -> [usize; 2] {
+        let (count, [_, hj, hk]) = (self.class_sizes(parities)[0], self.halved);
+        [((number % count) << hj) + parities[0], ((number / count) << hk) + parities[1]]
+    }
+
+    /// The kinds of the fine lines with these `parities`, given the kinds of all.
+    pub(super) fn class_kinds(&self, parities: [usize; 2], all: &Kinds) -> Kinds {
+        all.among(self.class_sizes(parities).iter().product(), |number| {
+            let [j, k] = self.class_member(parities, number);
+            j + k * self.fine.sizes[1]
+        })
+    }
+
     /// The lines with these parities, along y and z.
     #[inline(always)]
     pub(super) fn class_sizes(&self, parities: [usize; 2]) -> [usize; 2] {
@@ -74,7 +89,9 @@ impl Coarsening {
 pub(super) struct Transfer<T> {
     pub(super) coarsening: Coarsening,
     /// For the lines of each pair of parities: by line, parent, link and cell.
-    pub(super) weights: [Buffer<T>; 4],
+    pub(super) weights: [Lines<T>; 4],
+    /// Which fine lines have the same stencils around them.
+    pub(super) surroundings: Kinds,
 }
 
 impl<T: Precision> Transfer<T> {
@@ -86,8 +103,7 @@ impl<T: Precision> Transfer<T> {
         let line =
             (position[0] >> hj) + (position[1] >> hk) * coarsening.class_sizes([odd_j, odd_k])[0];
         let length = coarsening.links().len() * coarsening.cells();
-        &grouped(&self.weights[odd_j + 2 * odd_k])[((line << (odd_j + odd_k)) + parent) * length..]
-            [..length]
+        &self.weights[odd_j + 2 * odd_k].line(line)[parent * length..][..length]
     }
 
     /// coarse ← Pᵀr.
@@ -175,6 +191,6 @@ impl<T: Precision> Transfer<T> {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.weights.iter().map(|class| size_of_val::<[T]>(class)).sum()
+        self.weights.iter().map(Lines::memory).sum()
     }
 }

@@ -3,12 +3,12 @@
 //! A fine point is odd along some axes. It takes a weighted sum of its neighbours along those axes,
 //! which are odd along fewer and so have their weights already. The rules differ only in that sum.
 
-use super::layout::{Offset, at, each_line, fetch};
+use super::layout::{Offset, at, fetch};
+use super::lines::Lines;
 use super::stencil::{Stencil, slot};
 use super::transfer::{Coarsening, Transfer};
 use crate::sparse::Precision;
-use crate::sparse::lanes::{LANES, Lanes, grouped_mut, turns};
-use crate::sparse::memory::Buffer;
+use crate::sparse::lanes::{Lanes, turns};
 
 type Wide = Lanes<f64>;
 
@@ -143,7 +143,10 @@ pub(super) fn prolongation<T: Precision>(
     coarsening: Coarsening,
     rule: Rule,
 ) -> Transfer<T> {
-    let mut transfer = Transfer { coarsening, weights: Default::default() };
+    // A coarse entry depends on the weights two lines away, and de Zeeuw's look one line further.
+    let reach = if rule == Rule::Collapsed { 2 } else { 3 };
+    let surroundings = stencil.values.kinds.of_surroundings(stencil.layout, reach);
+    let mut transfer = Transfer { coarsening, weights: Default::default(), surroundings };
     for class in 0..4 {
         let parities = [class & 1, class >> 1];
         if coarsening.parities(parities) == parities {
@@ -159,28 +162,24 @@ fn class_weights<T: Precision>(
     known: &Transfer<T>,
     parities: [usize; 2],
     rule: Rule,
-) -> Buffer<T> {
+) -> Lines<T> {
     let coarsening = known.coarsening;
     let (Coarsening { fine, halved, .. }, [odd_j, odd_k]) = (coarsening, parities);
-    let (cells, sizes, mask) = (coarsening.cells(), coarsening.class_sizes(parities), fine.mask());
+    let (cells, mask) = (coarsening.cells(), fine.mask());
     let per_parent = coarsening.links().len() * cells;
     let length = per_parent << (odd_j + odd_k);
     let around = [0, 1].map(|odd_i| neighbours([odd_i, odd_j, odd_k]));
-    let mut weights = Buffer::zeroed(sizes[0] * sizes[1] * length * LANES);
     let scratch = || {
         let entries = vec![Wide::ZERO; stencil.offsets.len() * fine.width];
         (entries, [Wide::ZERO; 27], vec![Lanes::<T>::ZERO; 27 * cells])
     };
-    each_line(
-        grouped_mut(&mut weights),
+    Lines::new(
+        coarsening.class_kinds(parities, &known.surroundings),
         length,
         scratch,
         #[inline(always)]
         |(entries, wide, factors), line, weights| {
-            let position = [
-                ((line % sizes[0]) << halved[1]) + odd_j,
-                ((line / sizes[0]) << halved[2]) + odd_k,
-            ];
+            let position = coarsening.class_member(parities, line);
             stencil.expand(position[0] + position[1] * fine.sizes[1], entries, 2);
             (0..weights.len()).for_each(|k| fetch(weights, k, 1));
             for odd_i in 0..=halved[0] {
@@ -206,8 +205,7 @@ fn class_weights<T: Precision>(
                 }
             }
         },
-    );
-    weights
+    )
 }
 
 /// Adds `factors` times the weights of the neighbours at `offset` to the `weights` of the points

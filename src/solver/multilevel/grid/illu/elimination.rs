@@ -106,7 +106,7 @@ impl Elimination {
         }
     }
 
-    /// Factorises the loaded line and stores it as line `n` of `run`. False on a zero pivot.
+    /// Factorises the loaded line and stores it in place `n` of `run`. False on a zero pivot.
     #[inline(always)]
     fn finish<T: Precision>(&mut self, run: &mut Run<T>, n: usize, packing: Packing) -> bool {
         self.blocks[1].factorise();
@@ -152,6 +152,17 @@ impl Elimination {
 }
 
 impl<T: Precision> Run<T> {
+    /// Whether line `n` would repeat the last of the `stored` factors. Over equal lines they tend
+    /// to a limit, and mostly reach it to working precision within some tens of lines.
+    #[inline(always)]
+    fn has_settled(&self, stencil: &Stencil<T>, packing: Packing, n: usize, stored: usize) -> bool {
+        let Some(around) = self.lines.get(n.wrapping_sub(2)..n + 2) else { return false };
+        let kinds = &stencil.values.kinds;
+        let bytes = |place| bytemuck::cast_slice::<_, u8>(packing.part(&self.factors, place, 3));
+        around.iter().all(|&line| kinds.of(line) == kinds.of(around[0]))
+            && (self.places[n - 1] == self.places[n - 2] || bytes(stored - 1) == bytes(stored - 2))
+    }
+
     /// Returns what the last line leaves for the middle one, or nothing on a zero pivot.
     fn factorise(
         &mut self,
@@ -163,10 +174,16 @@ impl<T: Precision> Run<T> {
         vectorised(
             #[inline(always)]
             || {
+                let mut stored = 0;
                 for n in 0..self.lines.len() {
+                    if self.has_settled(stencil, packing, n, stored) {
+                        self.places[n] = stored - 1;
+                        continue;
+                    }
+                    (self.places[n], stored) = (stored, stored + 1);
                     state.load(stencil, self.lines[n], self.direction, form);
                     state.update(None, None);
-                    if !state.finish(self, n, packing) {
+                    if !state.finish(self, stored - 1, packing) {
                         return None;
                     }
                 }

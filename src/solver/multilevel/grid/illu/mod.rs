@@ -84,7 +84,10 @@ impl<T: Precision> Illu<T> {
 
     pub(super) fn memory(&self) -> usize {
         let runs = self.strips.iter().flat_map(|strip| strip.sides.iter().chain([&strip.middle]));
-        let values = |run: &Run<T>| run.factors.len() + 2 * run.couplings[0].len() + run.y.len();
+        let values = |run: &Run<T>| {
+            let share = (run.factors.len() + 2 * run.couplings[0].len()) / run.lines.len().max(1);
+            run.places.last().map_or(0, |last| (last + 1) * share) + run.y.len()
+        };
         runs.map(values).sum::<usize>() * size_of::<T>()
     }
 }

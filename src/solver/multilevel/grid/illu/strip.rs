@@ -30,9 +30,11 @@ pub(super) struct Run<T> {
     pub(super) lines: Vec<usize>,
     /// The step in y from each line to the next.
     pub(super) direction: isize,
-    /// By line: l, q and g of E.
+    /// For each line, the place of its factors and couplings. Those that have settled are shared.
+    pub(super) places: Vec<usize>,
+    /// By place: l, q and g of E.
     pub(super) factors: Buffer<T>,
-    /// By line: the couplings to the line before, and to the line after.
+    /// By place: the couplings to the line before, and to the line after.
     pub(super) couplings: [Buffer<T>; 2],
     /// By line: the correction.
     pub(super) y: Buffer<T>,
@@ -121,7 +123,14 @@ impl<T: Precision> Run<T> {
     pub(super) fn new(lines: Vec<usize>, direction: isize, packing: Packing) -> Self {
         let array = |depth: usize| Buffer::zeroed(lines.len() * depth * packing.width * LANES);
         let couplings = [(); 2].map(|()| array(2 * packing.reach + 1));
-        Self { factors: array(3), couplings, y: array(1), lines, direction }
+        Self {
+            places: (0..lines.len()).collect(),
+            factors: array(3),
+            couplings,
+            y: array(1),
+            lines,
+            direction,
+        }
     }
 
     #[inline(always)]
@@ -144,26 +153,32 @@ impl<T: Precision> Run<T> {
             || {
                 for (n, &line) in self.lines.iter().enumerate() {
                     let (done, rest) = grouped_mut(&mut self.y).split_at_mut(n * packing.width);
-                    let y = &mut rest[..packing.width];
+                    let (y, place) = (&mut rest[..packing.width], self.places[n]);
                     match x {
-                        Some(x) => stencil.line_residual(line, b, x, y, self.direction),
+                        Some(x) => stencil.line_residual(
+                            (line, stencil.offsets.len()),
+                            b,
+                            x,
+                            y,
+                            self.direction,
+                        ),
                         None => y.copy_from_slice(stencil.layout.line(b, line)),
                     }
                     if n > 0 {
                         packing.subtract(
                             y,
                             &self.couplings[0],
-                            n,
+                            place,
                             &done[(n - 1) * packing.width..],
                             1,
                         );
                     }
                     for (side, couplings) in sides.iter().zip(&self.couplings) {
                         if let Some(last) = side.last(packing) {
-                            packing.subtract(y, couplings, n, last, 0);
+                            packing.subtract(y, couplings, place, last, 0);
                         }
                     }
-                    packing.solve(&self.factors, n, y, grouped_mut(&mut gains), 1);
+                    packing.solve(&self.factors, place, y, grouped_mut(&mut gains), 1);
                 }
             },
         );
@@ -190,8 +205,8 @@ impl<T: Precision> Run<T> {
                     self.lines.iter().enumerate().rev().take_while(|(_, line)| owned.contains(line))
                 {
                     change.fill(Lanes::ZERO);
-                    packing.subtract(change, &self.couplings[1], n, after, -1);
-                    packing.solve(&self.factors, n, change, gains, -1);
+                    packing.subtract(change, &self.couplings[1], self.places[n], after, -1);
+                    packing.solve(&self.factors, self.places[n], change, gains, -1);
                     let (y, x) =
                         (packing.part(&self.y, n, 1), packing.part_mut(x, line - first, 1));
                     for k in turns(packing.width) {

@@ -24,19 +24,19 @@ impl<T: Precision> Run<T> {
         let ([before, after], count) = (&self.couplings, self.lines.len());
         for n in 0..count {
             transpose(
-                packing.part(&self.factors, n, 3),
+                packing.part(&self.factors, self.places[n], 3),
                 packing.part_mut(&mut run.factors, n, 3),
                 3,
             );
             let next = if n + 1 < count {
-                packing.part(before, n + 1, depth)
+                packing.part(before, self.places[n + 1], depth)
             } else {
                 packing.part(onward, 0, depth)
             };
             transpose(next, packing.part_mut(&mut run.couplings[1], n, depth), depth);
             if n > 0 {
                 transpose(
-                    packing.part(after, n - 1, depth),
+                    packing.part(after, self.places[n - 1], depth),
                     packing.part_mut(&mut run.couplings[0], n, depth),
                     depth,
                 );
@@ -51,7 +51,7 @@ impl<T: Precision> Strip<T> {
         let (Self { owned, sides, middle }, depth) = (self, 2 * packing.reach + 1);
         let mut new_middle = middle.transposed(packing, &middle.couplings[0]);
         for (side, coupling) in sides.iter().zip(&mut new_middle.couplings) {
-            if let Some(last) = side.lines.len().checked_sub(1) {
+            if let Some(&last) = side.places.last() {
                 transpose(
                     packing.part(&side.couplings[1], last, depth),
                     packing.part_mut(coupling, 0, depth),

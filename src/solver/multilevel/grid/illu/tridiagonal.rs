@@ -20,7 +20,7 @@ fn chain<T: Precision>(
     let (value, gain) = std::hint::black_box((value, gain));
     let (mut inputs, mut carried) = (Lanes::ZERO, T::ZERO);
     for lane in order {
-        inputs.0[lane] = carried;
+        inputs.0[lane] = carried.flushed();
         carried = value.0[lane] + gain.0[lane] * carried;
     }
     std::hint::black_box(inputs)
@@ -39,19 +39,20 @@ pub(super) fn solve<T: Precision>(
     let (mut value, mut gain) = (Lanes::ZERO, Lanes::ONE);
     for k in turns(width) {
         let l = -factor(k, 0);
-        (value, gain) = (v[k] + l * value, l * gain);
+        (value, gain) = ((v[k] + l * value).flushed_at(k), (l * gain).flushed_at(k));
         (v[k], gains[k]) = (value, gain);
     }
     let inputs = chain(v[width - 1], gains[width - 1], 0..LANES);
     (value, gain) = (Lanes::ZERO, Lanes::ONE);
     for k in turns(width).rev() {
         let (q, g) = (factor(k, 1), -factor(k, 2));
-        (value, gain) = (q * (v[k] + gains[k] * inputs) + g * value, g * gain);
+        (value, gain) =
+            ((q * (v[k] + gains[k] * inputs) + g * value).flushed_at(k), (g * gain).flushed_at(k));
         (v[k], gains[k]) = (value, gain);
     }
     let inputs = chain(v[0], gains[0], (0..LANES).rev());
     for k in turns(width) {
-        v[k] += gains[k] * inputs;
+        v[k] = (v[k] + gains[k] * inputs).map(T::flushed);
     }
 }
 
@@ -120,6 +121,7 @@ impl Band {
             let coupling = a[k] * at(c, k, -1);
             beta = Wide::ONE / (d[k] - coupling * beta);
             (alpha, gamma) = (gamma * beta, (d[k] * gamma - coupling * alpha) * beta);
+            (alpha, gamma) = (alpha.flushed_at(k), gamma.flushed_at(k));
         }
         let (alpha, beta, gamma) = std::hint::black_box((alpha.0, beta.0, gamma.0));
         let mut q = Wide::ZERO;
@@ -146,7 +148,7 @@ impl Band {
         let (mut value, mut gain) = (Wide::ZERO, Wide::ONE);
         for k in turns(width).rev() {
             let factor = g[k] * at(l, k, 1);
-            (value, gain) = (q[k] + factor * value, factor * gain);
+            (value, gain) = (q[k] + factor * value, (factor * gain).flushed_at(k));
             (z[k], gains[k]) = (value, gain);
         }
         let inputs = chain(z[0], gains[0], (0..LANES).rev());
