@@ -14,6 +14,21 @@ pub(crate) const BUILT_IN: [(&str, &str); 6] = [
     ("stokes", include_str!("../../models/navier-stokes.toml")),
 ];
 
+/// See [`Model::first_parameters`]. A model that gains a parameter gets a line here.
+const FIRST_PARAMETERS: [(&str, &str); 2] = [
+    (
+        "drift-diffusion",
+        "doping temperature permittivity intrinsic_density electron_mobility hole_mobility \
+         electron_lifetime hole_lifetime generation charge boltzmann thermal_voltage \
+         recombination neutral_level neutral_electrons neutral_holes",
+    ),
+    (
+        "elasticity",
+        "young poisson force expansion plane_stress order u identity shear_modulus lame \
+         out_of_plane strain stress",
+    ),
+];
+
 /// The built-in models and solvers, and those that a program adds.
 #[derive(Clone, Default)]
 pub struct Registry {
@@ -52,7 +67,9 @@ impl Registry {
             .iter()
             .find(|entry| entry.0 == name)
             .ok_or_else(|| Error::unknown("model", name, names))?;
-        let model = Model::parse(text, format!("<model {name}>"))?;
+        let mut model = Model::parse(text, format!("<model {name}>"))?;
+        model.first_parameters =
+            FIRST_PARAMETERS.iter().find(|entry| entry.0 == name).map(|entry| entry.1);
         Ok(if name == "stokes" { model.parameter("inertia", 0) } else { model })
     }
 }

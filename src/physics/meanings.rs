@@ -62,6 +62,17 @@ pub(super) fn defined(layer: &Model) -> impl Iterator<Item = &str> + Clone {
 }
 
 impl Meanings<'_> {
+    /// Whether, in the user's formulas, a field or array of theirs hides the model's parameter.
+    pub(super) fn is_users(&self, name: &str) -> bool {
+        let Description { own, model, arrays, .. } = self.description;
+        let is_gained =
+            model.first_parameters.is_some_and(|all| !all.split(' ').any(|n| n == name));
+        let is_array =
+            || arrays.get(name).is_some() || self.data.iter().any(|data| data.name == name);
+        self.description.is_added_field(name)
+            || (is_gained && is_array() && !defined(own).any(|known| known == name))
+    }
+
     fn mesh_array(&self, name: &str, graph: &mut Graph) -> Option<Result<Tensor, String>> {
         let index = self.data.iter().position(|data| data.name == name)?;
         let Data { on, components, .. } = self.data[index];
@@ -108,8 +119,8 @@ impl Names for Meanings<'_> {
         let visible = &description.layers()[self.author as usize..];
         let argument = self.argument.as_ref().filter(|(known, _)| *known == name).map(|a| &a.1);
         let parameter = || visible.iter().find_map(|(by, _)| self.parameters.get(&(*by, name)));
-        let is_field = self.author == Author::User && description.is_added_field(name);
-        if let Some(value) = argument.or_else(parameter).filter(|_| !is_field) {
+        let is_hidden = self.author == Author::User && self.is_users(name);
+        if let Some(value) = argument.or_else(parameter).filter(|_| !is_hidden) {
             return Ok(value.clone());
         }
         if let Some(field) = self.fields.iter().position(|field| field.text == name) {

@@ -55,6 +55,9 @@ pub struct Model {
     /// For each balance, the weights by field.
     pub(crate) balances: Entries<Entries<Formula>>,
     pub(crate) outset: Outset,
+    /// The parameters of its first release, if it has gained others. Those give way to a user's
+    /// array of the same name, whose formulas are older than they.
+    pub(crate) first_parameters: Option<&'static str>,
     pub(crate) settings: Settings,
 }
 

@@ -146,7 +146,7 @@ impl<'a> Scope<'a> {
     }
 
     fn key(&self, name: &str, author: Author) -> Option<Key<'a>> {
-        if author == Author::User && self.meanings.description.is_added_field(name) {
+        if author == Author::User && self.meanings.is_users(name) {
             return None;
         }
         let visible = self.meanings.description.layers().into_iter().skip(author as usize);

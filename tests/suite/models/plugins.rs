@@ -76,3 +76,15 @@ fn an_added_field_may_bear_a_name_that_the_model_has() {
     assert_relative(solution.value_at("electrons", &[5e-4]).unwrap(), 2e16, 1e-6);
     assert_relative(solution.value_at("valence_band", &[5e-4]).unwrap(), 1.0, 1e-6);
 }
+
+#[test]
+fn an_array_may_bear_a_name_that_the_model_has_gained() {
+    let mesh = Grid::new(&[4]).bounds(&[0.0], &[1e-3]).build().unwrap();
+    let mesh = mesh.with_cell_array("impurities", [2e16; 4]).unwrap();
+    let mesh = mesh.with_cell_array("temperature", [1.0; 4]).unwrap();
+    let device = fluxgrid::Registry::new().model("drift-diffusion").unwrap();
+    let device =
+        device.set("doping", "impurities * temperature / 300").boundary("all", "voltage", 0);
+    let solution = Simulation::new(mesh).model(device).solve().unwrap();
+    assert_relative(solution.value_at("electrons", &[5e-4]).unwrap(), 2e16, 1e-6);
+}
