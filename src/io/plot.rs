@@ -28,16 +28,23 @@ const DASHES: [&str; 3] = ["none", "7 3", "2 3"];
 pub(crate) struct Axis {
     title: String,
     logarithmic: bool,
+    /// Coordinates that it covers whatever the curves do.
+    included: Vec<f64>,
 }
 
 impl Axis {
     pub(crate) fn linear(title: &str) -> Self {
-        Self { title: title.to_owned(), logarithmic: false }
+        Self { title: title.to_owned(), logarithmic: false, included: Vec::new() }
     }
 
     /// Points that are not positive on this axis are left out.
     pub(crate) fn logarithmic(title: &str) -> Self {
-        Self { title: title.to_owned(), logarithmic: true }
+        Self { logarithmic: true, ..Self::linear(title) }
+    }
+
+    pub(crate) fn including(self, values: [f64; 2]) -> Self {
+        let coordinates = values.into_iter().map(|value| self.coordinate(value));
+        Self { included: coordinates.filter(|value| value.is_finite()).collect(), ..self }
     }
 
     fn coordinate(&self, value: f64) -> f64 {
@@ -148,6 +155,7 @@ impl fmt::Display for Plot {
     fn fmt(&self, svg: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [x_scale, y_scale] = [0, 1].map(|k| {
             let values = self.curves.iter().flat_map(|curve| &curve.1).map(|point| point[k]);
+            let values = values.chain(self.axes[k].included.iter().copied());
             Scale::new(values, self.axes[k].logarithmic)
         });
         let x_at = |share: f64| LEFT + share * (RIGHT - LEFT);
