@@ -3,6 +3,7 @@
 pub(crate) mod csv;
 mod dataset;
 pub(crate) mod file;
+mod film;
 mod folder;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;

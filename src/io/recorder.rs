@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
+use super::film::Film;
 use super::folder::Folder;
 use super::line::Line;
 use super::{csv, file, matrix_market, report, vtk};
 use crate::error::{Error, Result};
-use crate::parallel;
 use crate::simulation::{
     Observer, Progress, Recording, Seconds, Simulation, Simulator, Solution, Study,
 };
@@ -56,6 +56,7 @@ struct Recorder {
     is_series: bool,
     last: Option<Solution>,
     steps: Vec<Value>,
+    film: Film,
     history: csv::Table,
     /// The step and the name of each file of the series.
     series: Vec<(usize, String)>,
@@ -134,6 +135,7 @@ impl Recorder {
             is_series: !matches!(simulation.study, Study::Steady) || !simulation.sweeps.is_empty(),
             last,
             steps,
+            film: Film::default(),
             history,
             series,
             index_written: started,
@@ -150,6 +152,9 @@ impl Recorder {
         let (step, position) = (report::step(solution), solution.0.position);
         report::extend_history(&mut self.history, &step);
         self.steps.push(step.into());
+        if self.output.html {
+            self.film.add(solution);
+        }
         let is_due = match (&self.output.times, solution.time()) {
             (Some(times), Some(time)) => times.contains(&time),
             _ => position.index.is_multiple_of(self.output.every),
@@ -238,10 +243,9 @@ impl Recorder {
         if !self.steps.is_empty() {
             report["steps"] = std::mem::take(&mut self.steps).into();
         }
-        report["seconds"] = self.seconds(last, start);
 
         // Each of these takes one thread about as long as the other, so they go side by side.
-        let (folder, page) = (&self.folder.working, self.path("report.html"));
+        let folder = &self.folder.working;
         let fields = || {
             single.map_or(Ok(()), |name| {
                 vtk::write(&folder.join(name), &last.dataset(output.fluxes)?)
@@ -249,16 +253,21 @@ impl Recorder {
         };
         let pictures = || match output.html {
             #[cfg(feature = "html")]
-            true => super::html::write(&page, &output.title, &last.dataset(false)?, &report),
-            _ => Ok(()),
+            true => super::html::draw(last, &self.film).map(Some),
+            _ => Ok(None::<String>),
         };
-        let jobs: [&(dyn Fn() -> Result<()> + Sync); 2] = [&fields, &pictures];
-        if let Some(error) = parallel::map(jobs, |job| job()).into_iter().find_map(Result::err) {
-            // The page must not vouch for a file that is missing.
-            let _ = std::fs::remove_file(page);
-            return Err(error);
-        }
+        let (written, figures) = rayon::join(fields, pictures);
+        #[cfg_attr(not(feature = "html"), allow(unused_variables))]
+        let figures = written.and(figures)?;
         report["seconds"] = self.seconds(last, start);
+        #[cfg(feature = "html")]
+        if let Some(page) =
+            figures.map(|figures| super::html::page(&output.title, &figures, &report))
+        {
+            file::write_whole(&self.path("report.html"), |writer| {
+                writer.write_all(page.as_bytes())
+            })?;
+        }
         file::write_whole(&self.path("report.json"), |writer| writeln!(writer, "{report:#}"))?;
         if failure.is_none() {
             self.folder.publish()?;

@@ -14,7 +14,7 @@ pub(super) const MAX_COLOURS: usize = 31;
 /// How much darker each shade is than the one before, as a share of the full colour.
 const DIMMING: f64 = 0.07;
 
-const EMPTY: u8 = u8::MAX;
+pub(super) const EMPTY: u8 = u8::MAX;
 
 pub(super) type Colour = [u8; 3];
 
@@ -34,14 +34,13 @@ impl Canvas {
         Self { width, height, pixels: vec![EMPTY; width * height], depths }
     }
 
-    /// Fills a triangle. `paint` makes a pixel of the value that is interpolated there.
+    pub(super) fn pixel(&self, index: usize) -> u8 {
+        self.pixels[index]
+    }
+
+    /// Fills a triangle. `paint` makes a pixel of the weights that the corners have there.
     #[inline]
-    pub(super) fn triangle(
-        &mut self,
-        [a, b, c]: [Point; 3],
-        values: [f64; 3],
-        paint: impl Fn(f64) -> u8,
-    ) {
+    pub(super) fn triangle(&mut self, [a, b, c]: [Point; 3], paint: impl Fn([f64; 3]) -> u8) {
         let range = |axis: usize, size: usize| {
             let (low, high) =
                 (a[axis].min(b[axis]).min(c[axis]), a[axis].max(b[axis]).max(c[axis]));
@@ -64,8 +63,7 @@ impl Canvas {
                     }
                     *nearest = depth;
                 }
-                self.pixels[index] =
-                    paint(values[0] + s * (values[1] - values[0]) + t * (values[2] - values[0]));
+                self.pixels[index] = paint([1.0 - s - t, s, t]);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! `report.html`: one page with the results of a run, which needs no script and no other file.
+//! `report.html`: one page with the results of a run, which needs no other file.
 
 mod canvas;
 mod colours;
@@ -6,72 +6,71 @@ mod curves;
 mod keys;
 mod pictures;
 mod scene;
+mod slider;
+mod streamlines;
 #[cfg(test)]
 mod tests;
-
-use std::io::{self, Write};
-use std::path::Path;
 
 use serde_json::Value;
 
 use self::keys::{ERRORS, entries, items};
+use self::slider::SCRIPT_HASH;
+use super::film::Film;
 use super::report::steps_taken;
 use super::text::{escape_xml, rounded};
-use super::{Dataset, file};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::simulation::Solution;
 
 /// The most rows of a table; `report.json` has them all.
 const MAX_ROWS: usize = 100;
 
-/// Writes the page from the last step's fields and the JSON report.
-pub(crate) fn write(path: &Path, title: &str, dataset: &Dataset, report: &Value) -> Result<()> {
-    file::write_whole(path, |page| write_page(page, &escape_xml(title), dataset, report))
+/// The figures of the `last` step, and of the steps before it in `film`.
+pub(crate) fn draw(last: &Solution, film: &Film) -> Result<String> {
+    fn labelled(number: usize, step: &Solution) -> Result<(String, super::Dataset<'_>)> {
+        Ok((slider::label(number, step), step.dataset(false)?))
+    }
+    let (latest, earlier) = film.frames.split_last().map_or((0, &[][..]), |(a, b)| (a.0, b));
+    let earlier = earlier.iter().map(|(number, step)| Ok((*number, labelled(*number, step)?)));
+    slider::draw(earlier.collect::<Result<_>>()?, &labelled(latest, last)?)
+        .map_err(|error| Error::new(ErrorKind::Write, format!("cannot draw a picture: {error}")))
 }
 
-fn write_page(
-    page: &mut dyn Write,
-    title: &str,
-    dataset: &Dataset,
-    report: &Value,
-) -> io::Result<()> {
+/// The page, from what [`draw`] gave and the JSON report.
+pub(crate) fn page(title: &str, figures: &str, report: &Value) -> String {
+    let title = escape_xml(title);
     let (style, version) = (include_str!("style.css"), env!("CARGO_PKG_VERSION"));
     let (class, verdict) =
         if report["converged"] == true { ("good", "solved") } else { ("bad", "not solved") };
-    writeln!(
-        page,
+    let mut page = format!(
         r#"<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{SCRIPT_HASH}'">
 <title>{title} · fluxgrid</title><style>
 {style}</style></head><body>
 <header><h1>{title}</h1><span class="verdict {class}">{verdict}</span></header>
-<dl>{}</dl>"#,
+<dl>{}</dl>
+"#,
         facts(report)
-    )?;
-    if let Some(error) = report["error"].as_str() {
-        writeln!(
-            page,
-            r#"<p class="note bad">{} The page shows the last step that was solved.</p>"#,
-            escape_xml(error)
-        )?;
+    );
+    if let Some(error) = report["error"].as_str().map(escape_xml) {
+        let remark = "The page shows the last step that was solved.";
+        page += &format!("<p class=\"note bad\">{error} {remark}</p>\n");
     }
     for warning in items(&report["warnings"]).iter().take(MAX_ROWS) {
-        writeln!(page, r#"<p class="note">{}</p>"#, cell(warning))?;
+        page += &format!("<p class=\"note\">{}</p>\n", cell(warning));
     }
-    let [fields, mesh] = pictures::draw(dataset)?;
     let (heading, steps) = curves::steps(report);
     let sections = [
-        ("Solution", fields + &mesh),
-        ("Numbers", tables(report)),
-        (heading, steps),
-        ("Solver", curves::convergence(report) + &seconds(report)),
+        ("Solution", figures),
+        ("Numbers", &tables(report)),
+        (heading, &steps),
+        ("Solver", &(curves::convergence(report) + &seconds(report))),
     ];
     for (heading, content) in sections.iter().filter(|(_, content)| !content.is_empty()) {
-        writeln!(page, "<h2>{heading}</h2>\n<section>\n{content}</section>")?;
+        page += &format!("<h2>{heading}</h2>\n<section>\n{content}</section>\n");
     }
-    writeln!(
-        page,
-        "<footer>fluxgrid {version} · all figures are also in report.json</footer></body></html>"
+    page + &format!(
+        "<footer>fluxgrid {version} · all figures are also in the JSON report</footer></body></html>\n"
     )
 }
 

@@ -6,6 +6,7 @@ use std::io;
 use super::canvas::{Canvas, Colour, SHADES};
 use super::colours::{Bands, css};
 use super::scene::{self, Crossing, View};
+use super::streamlines;
 use crate::io::plot::{Axis, Plot};
 use crate::io::text::{escape_xml, rounded};
 use crate::io::{Array, Dataset};
@@ -21,6 +22,9 @@ const MAX_OUTLINED: usize = 120_000;
 
 /// The most names of each kind in the legend of the mesh.
 const MAX_LEGEND: usize = 20;
+
+/// All steps share a scale, unless the last step would fill less of it than this.
+const LEAST_SHARE: f64 = 0.25;
 
 /// The distance between arrows, in pixels.
 const ARROW_SPACING: f64 = 44.0;
@@ -43,19 +47,62 @@ fn figure(title: &str, remark: &str, content: &str) -> String {
     )
 }
 
-/// The figures of the fields, and those of the mesh.
-pub(super) fn draw(dataset: &Dataset) -> io::Result<[String; 2]> {
+/// How to draw one step.
+pub(super) struct Style<'a> {
+    /// For each array, the range of its scale if that is not its own.
+    pub ranges: &'a [Option<[f64; 2]>],
+    pub is_coarse: bool,
+    pub with_mesh: bool,
+}
+
+fn shown<'a>(dataset: &'a Dataset) -> &'a [Array<'a>] {
+    &dataset.point_data[..dataset.point_data.len().min(MAX_FIELDS)]
+}
+
+/// The number of figures of a step.
+pub(super) fn count(dataset: &Dataset, with_mesh: bool) -> usize {
     let dimension = dataset.mesh.dimension();
-    let arrays = &dataset.point_data[..dataset.point_data.len().min(MAX_FIELDS)];
+    shown(dataset).len() * (dimension - 1).max(1) + usize::from(with_mesh) * (dimension - 1)
+}
+
+/// For each array, the range over all steps if that suits the `last` one too.
+pub(super) fn ranges<'a>(
+    earlier: impl Iterator<Item = &'a Dataset<'a>> + Clone,
+    last: &Dataset,
+) -> Vec<Option<[f64; 2]>> {
+    let common = |index: usize| {
+        earlier.clone().next()?;
+        let of = |step: &Dataset| step.point_data.get(index).map(|array| extremes(step, array));
+        let own = of(last)?;
+        let all = range(earlier.clone().filter_map(of).flatten().chain(own));
+        let is_logarithmic = Bands::new(all).is_logarithmic;
+        let width =
+            |[low, high]: [f64; 2]| if is_logarithmic { (high / low).ln() } else { high - low };
+        let keeps_decades = is_logarithmic || !Bands::new(own).is_logarithmic;
+        (keeps_decades && width(own) >= LEAST_SHARE * width(all)).then_some(all)
+    };
+    (0..shown(last).len()).map(common).collect()
+}
+
+/// The figures of the fields, and those of the mesh.
+pub(super) fn draw(dataset: &Dataset, style: &Style) -> io::Result<[String; 2]> {
+    let (dimension, arrays) = (dataset.mesh.dimension(), shown(dataset));
+    let scale = |index: usize| style.ranges.get(index).copied().flatten();
     if dimension == 1 {
-        return Ok([arrays.iter().map(|array| profile(dataset, array)).collect(), String::new()]);
+        let profiles =
+            arrays.iter().enumerate().map(|(k, array)| profile(dataset, array, scale(k)));
+        return Ok([profiles.collect(), String::new()]);
     }
     let bounds = Bounds::around(dataset.mesh.points().iter().copied());
     let slices = if dimension == 3 { scene::slices(dataset, bounds) } else { Vec::new() };
-    let view = |from_behind| View::new(bounds, dimension, from_behind);
-    let figures = parallel::map(0..arrays.len() + dimension - 1, |task| match arrays.get(task) {
-        Some(array) => field(dataset, array, &view(false), &slices),
-        None => mesh(dataset, &view(task > arrays.len()), task > arrays.len()),
+    let views = |from_behind| {
+        let view = View::new(bounds, dimension, from_behind);
+        [view, if style.is_coarse { view.coarser() } else { view }]
+    };
+    let tasks = arrays.len() + usize::from(style.with_mesh) * (dimension - 1);
+    let figures = parallel::map(0..tasks, |task| match arrays.get(task) {
+        Some(array) => field(dataset, array, scale(task), &views(false), &slices),
+        None => mesh(dataset, &views(task > arrays.len()), task > arrays.len()),
     });
     let figures = figures.into_iter().collect::<io::Result<Vec<_>>>()?;
     Ok([figures[..arrays.len()].concat(), figures[arrays.len()..].concat()])
@@ -74,14 +121,22 @@ fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
     values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], v| [least.min(v), most.max(v)])
 }
 
-/// Tells the values that count for an array's scale.
-fn exists(dataset: &Dataset, array: &Array) -> impl Fn(&f64) -> bool + use<> {
+/// The range of some of an array's values. A density is 0 only where it does not exist.
+fn range_in(dataset: &Dataset, array: &Array, values: impl Iterator<Item = f64>) -> [f64; 2] {
     let is_density = dataset.densities.contains(&&*array.name);
-    move |value| !is_density || *value > 0.0
+    range(values.filter(|&value| !is_density || value > 0.0))
+}
+
+/// The range of what is drawn of an array.
+fn extremes(dataset: &Dataset, array: &Array) -> [f64; 2] {
+    match dataset.mesh.dimension() {
+        1 => range_in(dataset, array, array.values.iter().step_by(array.components).copied()),
+        _ => range_in(dataset, array, scalars(array).1.iter().copied()),
+    }
 }
 
 /// A field of a 1D mesh, as a curve.
-fn profile(dataset: &Dataset, array: &Array) -> String {
+fn profile(dataset: &Dataset, array: &Array, scale: Option<[f64; 2]>) -> String {
     // In 1D a vector has only its first component.
     let point = |node: u32| {
         [dataset.points()[node as usize][0], array.values[node as usize * array.components]]
@@ -95,28 +150,29 @@ fn profile(dataset: &Dataset, array: &Array) -> String {
         cells.iter().flat_map(|cell| [cell[0]].into_iter().chain(cell[1..].iter().rev().copied()));
     let mut points: Vec<[f64; 2]> = nodes.map(point).collect();
     points.dedup();
-    let [least, most] = range(points.iter().map(|point| point[1]).filter(exists(dataset, array)));
-    let axis =
-        if Bands::new([least, most]).is_logarithmic { Axis::logarithmic } else { Axis::linear };
-    let mut plot = Plot::new(&array.name, Axis::linear("x"), axis(""));
+    let scale = scale.unwrap_or_else(|| extremes(dataset, array));
+    let axis = if Bands::new(scale).is_logarithmic { Axis::logarithmic } else { Axis::linear };
+    let mut plot = Plot::new(&array.name, Axis::linear("x"), axis("").including(scale));
     plot.curve("", points);
     format!("<figure>{plot}</figure>\n")
 }
 
+/// The figure is laid out in `frame`, and its pixels are those of `view`.
 fn field(
     dataset: &Dataset,
     array: &Array,
-    view: &View,
+    scale: Option<[f64; 2]>,
+    [frame, view]: &[View; 2],
     slices: &[[Crossing; 3]],
 ) -> io::Result<String> {
     let ((name, values), points) = (scalars(array), dataset.points());
-    let [least, most] = range(values.iter().copied().filter(exists(dataset, array)));
-    let (bands, name) = (Bands::new([least, most]), escape_xml(&name));
+    let [least, most] = range_in(dataset, array, values.iter().copied());
+    let (bands, name) = (Bands::new(scale.unwrap_or([least, most])), escape_xml(&name));
     let finish = |mut canvas: Canvas, part: &str, overlay: &str| {
         canvas.outline_colours();
         let scale = if bands.is_logarithmic { ", logarithmic" } else { "" };
         let remark = format!("{part}{} to {}{scale}", rounded(least), rounded(most));
-        let picture = framed(view, &canvas.address(&bands.colours())?, overlay);
+        let picture = framed(frame, &canvas.address(&bands.colours())?, overlay);
         Ok::<_, io::Error>(figure(&name, &remark, &(picture + &bands.bar())))
     };
 
@@ -127,7 +183,7 @@ fn field(
         view.draw(&mut canvas, corners, [values[a], values[b], values[c]], |v| bands.band(v));
     });
     if !view.is_solid {
-        return finish(canvas, "", &arrows(points, array, view));
+        return finish(canvas, "", &direction(dataset, array, frame));
     }
     let mut cut = Canvas::new(view.size, true);
     for triangle in slices {
@@ -138,11 +194,19 @@ fn field(
     Ok(finish(canvas, "surface · ", "")? + &finish(cut, "middle planes · ", "")?)
 }
 
-/// For a vector in the plane, an arrow at the point nearest to the middle of each square of a net.
+/// Where a vector in the plane points. Nothing flows along a displacement, so that has arrows.
+fn direction(dataset: &Dataset, array: &Array, view: &View) -> String {
+    let (class, path) = match (array.components, &*array.name) {
+        (2 | 3, "displacement") if view.is_stretched => return String::new(),
+        (2 | 3, "displacement") => ("arrows", arrows(dataset.points(), array, view)),
+        (2 | 3, _) => ("streamlines", streamlines::trace(dataset, array, view)),
+        _ => return String::new(),
+    };
+    format!(r#"<path class="{class}" d="{path}"/>"#)
+}
+
+/// An arrow at the point nearest to the middle of each square of a net.
 fn arrows(points: &[Point], array: &Array, view: &View) -> String {
-    if !(2..=3).contains(&array.components) || view.is_stretched {
-        return String::new();
-    }
     let [columns, rows] = view.size.map(|pixels| (pixels as f64 / ARROW_SPACING) as usize + 1);
     let mut nearest = vec![(0.45, None); columns * rows];
     for (&point, vector) in points.iter().zip(array.values.chunks(array.components)) {
@@ -169,12 +233,11 @@ fn arrows(points: &[Point], array: &Array, view: &View) -> String {
             format!("M{:.1} {:.1} {tip}M{} {tip} {}", tail[0], tail[1], barb(0.16), barb(-0.16))
         })
     };
-    let path: String = chosen().filter_map(arrow).collect();
-    format!(r#"<path class="arrows halo" d="{path}"/><path class="arrows" d="{path}"/>"#)
+    chosen().filter_map(arrow).collect()
 }
 
 /// The cells in the colours of their regions, and the named boundaries in theirs.
-fn mesh(dataset: &Dataset, view: &View, from_behind: bool) -> io::Result<String> {
+fn mesh(dataset: &Dataset, [frame, view]: &[View; 2], from_behind: bool) -> io::Result<String> {
     let (mesh, points) = (dataset.mesh, dataset.points());
     let at = |vertex: u32| view.project(points[vertex as usize]);
     let (regions, mut canvas) = (mesh.region_of_zones(), Canvas::new(view.size, view.is_solid));
@@ -201,7 +264,9 @@ fn mesh(dataset: &Dataset, view: &View, from_behind: bool) -> io::Result<String>
         let colour = (REGION_COLOURS.len() + index % BOUNDARY_COLOURS.len()) as u8;
         for corners in boundary.facets.iter().map(|&facet| mesh.corners(facet)) {
             if let [a, b] = corners[..] {
-                canvas.line([at(a), at(b)], 2, |_| SHADES * colour);
+                canvas.line([at(a), at(b)], if view.size == frame.size { 2 } else { 1 }, |_| {
+                    SHADES * colour
+                });
             }
             for k in 2..corners.len() {
                 let triangle = [0, k - 1, k].map(|k| points[corners[k] as usize]);
@@ -236,7 +301,7 @@ fn mesh(dataset: &Dataset, view: &View, from_behind: bool) -> io::Result<String>
     Ok(figure(
         "mesh",
         remark,
-        &format!(r#"{}<p class="legend">{legend}</p>"#, framed(view, &address, "")),
+        &format!(r#"{}<p class="legend">{legend}</p>"#, framed(frame, &address, "")),
     ))
 }
 
@@ -285,7 +350,7 @@ fn framed(view: &View, address: &str, overlay: &str) -> String {
     let (left, tall) = (width as f64 / 2.0 - 680.0, height + 76);
     format!(
         r#"<svg class="picture" viewBox="{left} -30 1320 {tall}" role="img"><path class="box" d="{edges}"/>
-<image width="{width}" height="{height}" href="{address}"/>{overlay}{labels}</svg>
+<image width="{width}" height="{height}" preserveAspectRatio="none" href="{address}"/>{overlay}{labels}</svg>
 "#
     )
 }

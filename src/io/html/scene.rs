@@ -8,6 +8,9 @@ use crate::mesh::{CellKind, Facet, Point};
 /// The largest picture, in pixels. The page shows it at about half this size.
 const FRAME: [f64; 2] = [1100.0, 820.0];
 
+/// A coarse picture has this many times fewer pixels each way.
+pub(super) const COARSENING: f64 = 2.0;
+
 /// The empty pixels round a picture, which leave room for wide lines.
 const MARGIN: f64 = 3.0;
 
@@ -19,6 +22,7 @@ const MAX_ASPECT: f64 = 12.0;
 const MAX_GRID_LINES: usize = 501;
 
 /// A parallel projection onto a canvas.
+#[derive(Clone, Copy)]
 pub(super) struct View {
     pub(super) bounds: Bounds,
     pub(super) size: [usize; 2],
@@ -56,6 +60,18 @@ impl View {
         view
     }
 
+    /// The same view on fewer pixels.
+    pub(super) fn coarser(&self) -> Self {
+        let shrunk = |point: Point| point.map(|entry| entry / COARSENING);
+        let size = self.size.map(|pixels| (pixels as f64 / COARSENING).ceil() as usize);
+        Self { size, rows: self.rows.map(shrunk), offset: shrunk(self.offset), ..*self }
+    }
+
+    /// How a vector appears.
+    pub(super) fn turn(&self, vector: Point) -> Point {
+        self.rows.map(|row| dot(row, vector))
+    }
+
     /// A corner of the bounding box; bit k of its number chooses the end of axis k.
     pub(super) fn corner(&self, number: usize) -> Point {
         std::array::from_fn(|k| {
@@ -89,7 +105,9 @@ impl View {
             let light = dot(normal, [-0.3, -0.6, 0.74]) * normal[2].signum() / norm(normal);
             shade = (((1.0 - light) * 4.0) as u8).min(SHADES / 2);
         }
-        canvas.triangle([a, b, c], values, |value| SHADES * colour(value) + shade);
+        let [first, rise, climb] = [values[0], values[1] - values[0], values[2] - values[0]];
+        canvas
+            .triangle([a, b, c], |[_, s, t]| SHADES * colour(first + s * rise + t * climb) + shade);
     }
 }
 

@@ -4,16 +4,23 @@ use serde_json::json;
 use super::canvas::SHADES;
 use super::colours::Bands;
 use super::*;
-use crate::io::Array;
+use crate::io::{Array, Dataset};
 use crate::mesh::{Grid, Mesh, Point, Shape};
 
-fn page(mesh: &Mesh, name: &str, field: impl Fn(&Point) -> f64, report: &Value) -> String {
+fn step<'a>(
+    mesh: &'a Mesh,
+    name: &str,
+    components: usize,
+    values: Vec<f64>,
+) -> (String, Dataset<'a>) {
     let mut dataset = Dataset::new(mesh);
-    let values = mesh.points().iter().map(field).collect();
-    dataset.point_data.push(Array { name: name.into(), components: 1, values });
-    let folder = tempfile::tempdir().unwrap();
-    write(&folder.path().join("report.html"), name, &dataset, report).unwrap();
-    std::fs::read_to_string(folder.path().join("report.html")).unwrap()
+    dataset.point_data.push(Array { name: name.into(), components, values: values.into() });
+    (name.into(), dataset)
+}
+
+fn page(mesh: &Mesh, name: &str, field: impl Fn(&Point) -> f64, report: &Value) -> String {
+    let last = step(mesh, name, 1, mesh.points().iter().map(field).collect());
+    super::page(name, &slider::draw(Vec::new(), &last).unwrap(), report)
 }
 
 /// The band of colour at a place in a picture, which is given in shares of its width and height.
@@ -68,5 +75,59 @@ fn names_stay_text_and_any_values_can_be_drawn() {
             assert!(page.contains("Inflow of &lt;script&gt;&quot;") && page.contains("not solved"));
             assert!(!page.contains("<script") && !page.contains(">NaN") && !page.contains("NaN%"));
         }
+    }
+}
+
+/// The figures of the steps u = a·x, for each factor a.
+fn series(name: &str, factors: &[f64]) -> String {
+    let mesh = Grid::new(&[2, 2]).build().unwrap();
+    let at =
+        |factor: &f64| step(&mesh, name, 1, mesh.points().iter().map(|p| factor * p[0]).collect());
+    let (last, earlier) = factors.split_last().unwrap();
+    slider::draw(earlier.iter().map(at).enumerate().collect(), &at(last)).unwrap()
+}
+
+#[test]
+fn steps_share_a_scale_unless_that_would_hide_the_last() {
+    let (growing, bands) = (series("u", &[1.0, 2.0, 4.0]), Bands::new([0.0, 4.0]));
+    let seen = [0, 1, 2].map(|picture| band_at(&growing, picture, [0.66, 0.5]));
+    assert_eq!(seen, [0.66, 1.32, 2.64].map(|value| bands.band(value)));
+    assert!(growing.contains(r#"max="2" value="2""#));
+    let decaying = series("u", &[100.0, 1.0]);
+    assert_eq!(band_at(&decaying, 1, [0.66, 0.5]), Bands::new([0.0, 1.0]).band(0.66));
+}
+
+#[test]
+fn the_label_of_a_step_stays_text() {
+    let figures = series("\"><script>", &[1.0, 2.0]);
+    assert_eq!(figures.matches("<script>").count(), 1);
+    assert!(figures.contains(r#"data-label="&quot;&gt;&lt;script&gt;""#));
+}
+
+#[test]
+fn the_steps_of_a_noisy_series_stay_within_their_bytes() {
+    let (mesh, mut random) = (Grid::new(&[300, 300]).build().unwrap(), fastrand::Rng::with_seed(1));
+    let mut noise = || step(&mesh, "u", 1, mesh.points().iter().map(|_| random.f64()).collect());
+    let (earlier, last) = ((0..23).map(|number| (number, noise())).collect(), noise());
+    let alone = slider::draw(Vec::new(), &last).unwrap().len();
+    let figures = slider::draw(earlier, &last).unwrap();
+    assert!((1_500_000..2_001_000).contains(&(figures.len() - alone)), "{}", figures.len());
+}
+
+#[test]
+fn the_streamlines_of_a_rotation_are_circles_in_its_sense() {
+    let mesh = Grid::new(&[4, 4]).bounds(&[-1.0; 2], &[1.0; 2]).build().unwrap();
+    let turning = mesh.points().iter().flat_map(|p| [-p[1], p[0], 0.0]).collect();
+    let figures = slider::draw(Vec::new(), &step(&mesh, "v", 3, turning)).unwrap();
+    let path = figures.split(r#""streamlines" d="M"#).nth(1).unwrap().split('"').next().unwrap();
+    // The square has 820 pixels a side within a margin of 3, and an arrowhead follows each line.
+    let from_middle = |number: &str| number.parse::<f64>().unwrap() - 413.0;
+    assert!(path.split('M').step_by(2).count() > 10);
+    for line in path.split('M').step_by(2) {
+        let numbers: Vec<f64> = line.split_whitespace().map(from_middle).collect();
+        let radius = numbers[0].hypot(numbers[1]);
+        assert!(numbers.chunks(2).all(|p| (p[0].hypot(p[1]) - radius).abs() < 3.0), "{line}");
+        // The picture's y runs down.
+        assert!(numbers[0] * numbers[3] - numbers[1] * numbers[2] < 0.0);
     }
 }
