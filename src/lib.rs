@@ -50,7 +50,7 @@ mod warning;
 pub use config::{Config, Registry};
 pub use error::{Error, ErrorKind, Location, Result};
 pub use expr::Dual;
-pub use io::matrix_market;
+pub use io::{Report, matrix_market};
 pub use mesh::{Grid, Mesh, MeshBuilder, Shape};
 pub use physics::{Condition, Field, Formula, Model, Outset, Plugin, Scalar, Scheme, Table};
 pub use simulation::{

@@ -27,7 +27,7 @@ pub(crate) use schema::json_schema;
 use self::document::{Node, Value};
 use self::files::Files;
 use crate::error::{Error, Result};
-use crate::io::{Output, Recorded, is_result, text};
+use crate::io::{Output, Recorded, Report, is_result, text};
 use crate::physics::Scope;
 use crate::simulation::{Observer, Simulation, Simulator, Solution, Start};
 
@@ -126,6 +126,11 @@ impl Config {
     /// The problem, to solve without writing files or to change further.
     pub fn simulation(&self) -> &Simulation {
         &self.simulation
+    }
+
+    /// An empty report under the config's name, for a run that is to write no files.
+    pub fn report(&self) -> Report {
+        Report::new(self.output.clone())
     }
 
     /// Solves the problem and writes its files, as `fluxgrid run` does. Pass `&mut ()` to watch

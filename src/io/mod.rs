@@ -1,5 +1,6 @@
 //! Reading and writing files.
 
+mod account;
 pub(crate) mod csv;
 mod dataset;
 pub(crate) mod file;
@@ -26,6 +27,7 @@ pub(crate) mod text;
 mod triangle;
 pub(crate) mod vtk;
 
+pub use account::Report;
 pub(crate) use dataset::{Array, Dataset};
 pub(crate) use folder::is_result;
 pub(crate) use line::Line;

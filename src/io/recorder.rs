@@ -87,6 +87,20 @@ impl Output {
     pub fn simulator(&self, simulation: &Simulation) -> Result<Simulator> {
         Ok(simulation.simulator()?.record(Box::new(Recorder::open(self, simulation)?)))
     }
+
+    /// The clocks of a run that took `whole` seconds after its config was read and meshed.
+    pub(super) fn seconds(&self, last: &Solution, writing: f64, whole: f64) -> Value {
+        let Seconds { mesh, assemble, setup, solve } = last.0.journal.seconds;
+        json!({
+            "read": self.read_seconds,
+            "mesh": self.mesh_seconds + mesh,
+            "assemble": assemble,
+            "setup": setup,
+            "solve": solve,
+            "write": writing,
+            "total": self.read_seconds + self.mesh_seconds + whole,
+        })
+    }
 }
 
 impl Observer for Watched<'_> {
@@ -259,7 +273,8 @@ impl Recorder {
         let (written, figures) = rayon::join(fields, pictures);
         #[cfg_attr(not(feature = "html"), allow(unused_variables))]
         let figures = written.and(figures)?;
-        report["seconds"] = self.seconds(last, start);
+        let (writing, whole) = (self.writing + start.elapsed(), self.started.elapsed());
+        report["seconds"] = output.seconds(last, writing.as_secs_f64(), whole.as_secs_f64());
         #[cfg(feature = "html")]
         if let Some(page) =
             figures.map(|figures| super::html::page(&output.title, &figures, &report))
@@ -273,19 +288,5 @@ impl Recorder {
             self.folder.publish()?;
         }
         Ok(report)
-    }
-
-    fn seconds(&self, last: &Solution, finishing: Instant) -> Value {
-        let (Seconds { mesh, assemble, setup, solve }, output) =
-            (last.0.journal.seconds, &self.output);
-        json!({
-            "read": output.read_seconds,
-            "mesh": output.mesh_seconds + mesh,
-            "assemble": assemble,
-            "setup": setup,
-            "solve": solve,
-            "write": (self.writing + finishing.elapsed()).as_secs_f64(),
-            "total": output.read_seconds + output.mesh_seconds + self.started.elapsed().as_secs_f64(),
-        })
     }
 }
