@@ -11,8 +11,15 @@ use crate::mesh::geometry::{centre, shown};
 use crate::mesh::{Facet, Grid, Mesh, Shape, check_size};
 use crate::physics::{Description, Scope};
 
+const SOURCES: [&str; 3] = ["grid", "shape", "file"];
+
+/// Whether the table makes a mesh, and does not only adjust one.
+pub(super) fn has_source(table: &Node) -> bool {
+    SOURCES.into_iter().any(|key| table.get(key).is_some())
+}
+
 pub(super) fn build(table: &Node, description: &Description, files: &Files) -> Result<Mesh> {
-    let (key, source) = table.one_of(&["grid", "shape", "file"])?;
+    let (key, source) = table.one_of(&SOURCES)?;
     let size = table.get("size");
     if let Some(size) = size.filter(|_| key == "grid") {
         return Err(size.origin.error("`size` belongs to shapes; use `cells` or `refine` here"));
@@ -28,7 +35,11 @@ pub(super) fn build(table: &Node, description: &Description, files: &Files) -> R
         ("shape", None) => Err(table.origin.error("shapes need a `size`, the length of an edge")),
         _ => Mesh::read_sized(&files.find(source)?, size.as_ref().map(|size| size as _)),
     };
-    let mut mesh = mesh.map_err(|error| source.origin.blame(error))?;
+    mesh.map_err(|error| source.origin.blame(error))
+}
+
+/// Scales and refines a mesh, names its parts and joins its boundaries.
+pub(super) fn adjust(mut mesh: Mesh, table: &Node, description: &Description) -> Result<Mesh> {
     if let Some(scale) = table.get("scale") {
         let factor = scale.number(&mut Scope::new(description, mesh.dimension(), &[]))?;
         mesh = mesh.scaled(factor).map_err(|error| scale.origin.blame(error))?;
@@ -42,7 +53,8 @@ pub(super) fn build(table: &Node, description: &Description, files: &Files) -> R
         }
     }
     mesh = add_parts(mesh, table, description)?;
-    for (node, [first, second]) in periodic.iter().zip(pairs) {
+    for node in table.get("periodic").map_or(&[][..], Node::items) {
+        let [first, second] = pair(node)?;
         mesh = mesh.with_periodic(first, second).map_err(|error| node.origin.blame(error))?;
     }
     Ok(mesh)

@@ -28,6 +28,7 @@ use self::document::{Node, Value};
 use self::files::Files;
 use crate::error::{Error, Result};
 use crate::io::{Output, Recorded, Report, is_result, text};
+use crate::mesh::Mesh;
 use crate::physics::Scope;
 use crate::simulation::{Observer, Simulation, Simulator, Solution, Start};
 
@@ -55,6 +56,16 @@ impl Config {
         Self::parse(&text::read(path.as_ref())?, path, registry, overrides)
     }
 
+    /// The same on a given mesh, under the rule of [`Self::parse_on`].
+    pub fn read_on(
+        mesh: Mesh,
+        path: impl AsRef<Path>,
+        registry: &Registry,
+        overrides: &[&str],
+    ) -> Result<Self> {
+        Self::parse_on(mesh, &text::read(path.as_ref())?, path, registry, overrides)
+    }
+
     /// The same from the config's text. `path` names it, and other files are found beside that.
     pub fn parse(
         text: &str,
@@ -63,10 +74,29 @@ impl Config {
         overrides: &[&str],
     ) -> Result<Self> {
         let path = path.as_ref();
-        Self::build(text, path, registry, overrides).map_err(|error| error.in_file(path))
+        Self::build(text, path, registry, overrides, None).map_err(|error| error.in_file(path))
     }
 
-    fn build(text: &str, path: &Path, registry: &Registry, overrides: &[&str]) -> Result<Self> {
+    /// The same on a given mesh. A `[mesh]` table with a `grid`, `shape` or `file` describes another
+    /// mesh and is ignored; the keys of any other apply to this one.
+    pub fn parse_on(
+        mesh: Mesh,
+        text: &str,
+        path: impl AsRef<Path>,
+        registry: &Registry,
+        overrides: &[&str],
+    ) -> Result<Self> {
+        let path = path.as_ref();
+        Self::build(text, path, registry, overrides, Some(mesh)).map_err(|e| e.in_file(path))
+    }
+
+    fn build(
+        text: &str,
+        path: &Path,
+        registry: &Registry,
+        overrides: &[&str],
+        given: Option<Mesh>,
+    ) -> Result<Self> {
         let started = Instant::now();
         let mut root = Node::parse(text, path)?;
         let mut warnings = apply(overrides, &mut root, registry)?;
@@ -75,9 +105,14 @@ impl Config {
             found: RefCell::default(),
         };
         let description = equations::description(&root, &files, registry, &mut warnings)?;
-        let table = root.get("mesh").ok_or_else(|| Error::input("there is no [mesh] table"))?;
+        let empty = Node { value: Value::Table(Default::default()), origin: Default::default() };
+        let table = match root.get("mesh") {
+            table if given.is_some() => table.filter(|t| !mesh::has_source(t)).unwrap_or(&empty),
+            table => table.ok_or_else(|| Error::input("there is no [mesh] table"))?,
+        };
         let meshing = Instant::now();
-        let mut simulation = Simulation::new(mesh::build(table, &description, &files)?);
+        let mesh = given.map_or_else(|| mesh::build(table, &description, &files), Ok)?;
+        let mut simulation = Simulation::new(mesh::adjust(mesh, table, &description)?);
         let mesh_seconds = meshing.elapsed().as_secs_f64();
 
         let dimension = simulation.mesh.dimension();
@@ -126,6 +161,11 @@ impl Config {
     /// The problem, to solve without writing files or to change further.
     pub fn simulation(&self) -> &Simulation {
         &self.simulation
+    }
+
+    /// The mesh on which the problem starts.
+    pub fn mesh(&self) -> &Arc<Mesh> {
+        &self.simulation.mesh
     }
 
     /// An empty report under the config's name, for a run that is to write no files.
