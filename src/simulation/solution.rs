@@ -7,9 +7,10 @@ use std::sync::{Arc, OnceLock};
 use super::journal::Journal;
 use super::meters::{Results, components};
 use super::summary::{Balance, Summary};
-use crate::assembly::{Domain, Estimate, Nodes, Probe, Problem, Quantity, State};
+use crate::assembly::{Domain, Estimate, Nodal, Nodes, Probe, Problem, Quantity, State};
 use crate::error::{Error, Result};
 use crate::mesh::{Locator, Mesh};
+use crate::origin::Name;
 use crate::solver::Statistics;
 
 /// Fields on a mesh, with the numbers that describe them. Cloning is cheap.
@@ -194,11 +195,44 @@ impl Solution {
         find("balance", name, self.0.results.balances.iter())
     }
 
+    fn derived(&self, name: &str) -> Result<&Nodal> {
+        let names = self.0.problem.equations.derived.iter().map(String::as_str);
+        Ok(&self.0.results.derived[Name::from(name).among("derived quantity", names)?])
+    }
+
+    /// The names of the fields.
+    pub fn field_names(&self) -> impl Iterator<Item = &str> {
+        self.0.results.fields.iter().map(|field| field.0.as_str())
+    }
+
+    /// The names of the derived quantities.
+    pub fn derived_names(&self) -> impl Iterator<Item = &str> {
+        self.0.problem.equations.derived.iter().map(String::as_str)
+    }
+
+    /// A derived quantity at its [nodes](Self::derived_nodes). Each has one value, the three
+    /// components of a vector, or the nine of a matrix row by row.
+    pub fn derived_values(&self, name: &str) -> Result<&[f64]> {
+        Ok(&self.derived(name)?.values)
+    }
+
+    /// The positions of a derived quantity's nodes. At a change of material each side has its own.
+    pub fn derived_nodes(&self, name: &str) -> Result<&[[f64; 3]]> {
+        Ok(self.derived(name)?.nodes.points())
+    }
+
     /// The value at a point of anything that has a [summary](Self::summary). Each call searches
-    /// the whole mesh; for many points use [`Simulation::probe`](crate::Simulation::probe).
+    /// the whole mesh; for many points use [`Self::values_at`].
     pub fn value_at(&self, name: &str, point: &[f64]) -> Result<f64> {
+        Ok(self.values_at(name, &[point])?[0])
+    }
+
+    /// The same at many points.
+    pub fn values_at(&self, name: &str, points: &[&[f64]]) -> Result<Vec<f64>> {
         let named: Vec<_> = self.components()?.into_iter().map(|c| (c.name.clone(), c)).collect();
-        find("quantity", name, named.iter())?.at(&Locator::new(self.mesh()), point)
+        let (component, locator) =
+            (find("quantity", name, named.iter())?, Locator::new(self.mesh()));
+        points.iter().map(|point| component.at(&locator, point)).collect()
     }
 
     pub(crate) fn components(&self) -> Result<Vec<Component<'_>>> {
