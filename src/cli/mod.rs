@@ -12,6 +12,7 @@ mod solve;
 mod summary;
 mod system;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -86,17 +87,23 @@ pub fn main() -> ExitCode {
 
 /// The same, for a program that has models or solvers of its own.
 pub fn main_with(registry: &Registry) -> ExitCode {
+    main_from(registry, std::env::args_os().collect()).into()
+}
+
+/// The same with other `arguments` than the process's, the program's name first. Returns the exit
+/// status; for help, or arguments that it cannot parse, it ends the process itself.
+pub fn main_from(registry: &Registry, arguments: Vec<OsString>) -> u8 {
     let help = solve::long_help(&registry.options);
     let command = Arguments::command().mut_subcommands(|command| match command.get_name() {
         "solve" => command.after_long_help(help.clone()),
         _ => command,
     });
-    let arguments =
-        Arguments::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit());
+    let arguments = Arguments::from_arg_matches(&command.get_matches_from(arguments))
+        .unwrap_or_else(|error| error.exit());
     let console = Console::new(arguments.quiet, arguments.json);
-    let Err(error) = run(&arguments, registry, &console) else { return ExitCode::SUCCESS };
+    let Err(error) = run(&arguments, registry, &console) else { return 0 };
     console.fail(&error);
-    ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+    if error.kind() == ErrorKind::Input { 2 } else { 1 }
 }
 
 fn run(arguments: &Arguments, registry: &Registry, console: &Console) -> Result<()> {
