@@ -121,7 +121,7 @@ impl Solver {
     }
 
     /// The matrix, with the quickest product that its rows allow.
-    pub(crate) fn operator(&self) -> &dyn Operator {
+    pub fn operator(&self) -> &dyn Operator {
         &self.plan.system
     }
 
