@@ -5,7 +5,6 @@ use std::path::Path;
 use serde_json::json;
 
 use super::console::Console;
-use super::summary::columns;
 use crate::error::{Error, Result};
 use crate::io::file;
 
@@ -15,16 +14,31 @@ macro_rules! embed {
     };
 }
 
-/// Each begins with a line that says what it is.
-const TEMPLATES: &[(&str, &str)] = embed!("configs/", ".toml":
-    "aquifer" "bratu" "cavity" "conjugate-heat" "consolidation" "contact-wall" "cylinder" "dam"
-    "diode" "diode-2d" "diode-delaunay" "diode-leakage" "diode-turn-off" "fichera"
-    "floating-electrode" "gate-ramp" "gray-scott" "heterojunction" "inclusion" "infiltration"
-    "kellogg" "l-shape" "mandel" "mos-capacitor" "mosfet" "nafems-t3" "nafems-t4" "periodic-cell"
-    "permeability" "pipe" "poiseuille" "ponded" "smith-hutton" "solar-cell" "thermistor" "tracy"
-    "wave-front"
-    "superior" "hole" "texas" "ucsd" "jcn-0" "jcn-180"
-);
+macro_rules! configs {
+    ($($name:literal)+) => { embed!("configs/", ".toml": $($name)+) };
+}
+
+/// The templates by subject, the simplest first. Each begins with a line that says what it is.
+const GROUPS: &[(&str, &[(&str, &str)])] = &[
+    ("Heat", configs!("nafems-t4" "nafems-t3" "contact-wall" "pipe" "inclusion" "periodic-cell")),
+    (
+        "Groundwater and soil",
+        configs!("aquifer" "permeability" "infiltration" "ponded" "dam" "tracy"),
+    ),
+    ("Flow", configs!("poiseuille" "cavity" "conjugate-heat")),
+    ("Transport and reaction", configs!("smith-hutton" "gray-scott" "bratu")),
+    ("Solids", configs!("cylinder" "consolidation" "mandel")),
+    ("Electricity", configs!("floating-electrode" "thermistor")),
+    (
+        "Semiconductors",
+        configs!(
+            "diode" "diode-leakage" "diode-turn-off" "diode-2d" "diode-delaunay" "heterojunction"
+            "solar-cell" "mos-capacitor" "gate-ramp" "mosfet"
+        ),
+    ),
+    ("Adaptive meshes", configs!("l-shape" "kellogg" "wave-front" "fichera")),
+    ("Tests of solvers", configs!("superior" "hole" "texas" "ucsd" "jcn-0" "jcn-180")),
+];
 
 /// The files that they name, as they name them.
 const COMPANIONS: &[(&str, &str)] = embed!("configs/", "":
@@ -42,20 +56,33 @@ pub(super) struct Arguments {
     template: Option<String>,
 }
 
+/// Each template's group, name and text.
+fn templates() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
+    GROUPS.iter().flat_map(|&(group, all)| all.iter().map(move |&(name, text)| (group, name, text)))
+}
+
+fn list(console: &Console) -> Result<()> {
+    let about = |text: &'static str| text.lines().next().unwrap_or("").trim_start_matches("# ");
+    let width = templates().map(|(_, name, _)| name.len()).max().unwrap_or(0);
+    let mut summary = String::new();
+    for (group, templates) in GROUPS {
+        let row = |&(name, text): &(&str, _)| format!("  {name:width$}  {}\n", about(text));
+        summary += &format!("{group}\n{}\n", templates.iter().map(row).collect::<String>());
+    }
+    let entry =
+        |(group, name, text)| json!({ "name": name, "description": about(text), "group": group });
+    let entries: Vec<_> = templates().map(entry).collect();
+    console.result(&json!({ "templates": entries }), &(summary + "next: fluxgrid new NAME"))
+}
+
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let Some(name) = arguments.template.as_deref().map(|name| name.trim_end_matches(".toml"))
     else {
-        let about =
-            |text: &str| text.lines().next().unwrap_or("").trim_start_matches("# ").to_owned();
-        let rows: Vec<_> =
-            TEMPLATES.iter().map(|(name, text)| vec![name.to_string(), about(text)]).collect();
-        let templates: Vec<_> =
-            rows.iter().map(|row| json!({ "name": row[0], "description": row[1] })).collect();
-        return console.result(&json!({ "templates": templates }), &columns(&rows));
+        return list(console);
     };
-    let (_, text) = TEMPLATES.iter().find(|template| template.0 == name).ok_or_else(|| {
-        Error::unknown("template", name, TEMPLATES.iter().map(|template| template.0))
-    })?;
+    let (_, _, text) = templates()
+        .find(|template| template.1 == name)
+        .ok_or_else(|| Error::unknown("template", name, templates().map(|template| template.1)))?;
     let needed = COMPANIONS.iter().filter(|(path, _)| text.contains(&format!("\"{path}\"")));
     let mut files: Vec<(String, String)> =
         needed.map(|(path, text)| (path.replace("../", ""), text.to_string())).collect();
