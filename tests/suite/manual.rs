@@ -1,5 +1,5 @@
 //! The manual is true: its configs run, its links lead somewhere, and it lacks no key.
-//! Its Rust snippets run as doc tests.
+//! Its Rust snippets run as doc tests, and its Python among the tests of the package.
 
 use std::path::PathBuf;
 
@@ -55,7 +55,7 @@ fn every_config_in_the_manual_runs() {
                 }
                 other => {
                     assert!(
-                        ["sh", "text", "json", "toml cargo"].contains(&other),
+                        ["sh", "text", "json", "toml cargo", "python"].contains(&other),
                         "{path:?} has a block of `{other}`"
                     );
                     continue;
