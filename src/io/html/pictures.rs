@@ -26,6 +26,9 @@ const MAX_LEGEND: usize = 20;
 /// All steps share a scale, unless the last step would fill less of it than this.
 const LEAST_SHARE: f64 = 0.25;
 
+/// A logarithmic scale needs this share of the values in its lower half, but for a density.
+const LOW_SHARE: f64 = 0.1;
+
 /// The distance between arrows, in pixels.
 const ARROW_SPACING: f64 = 44.0;
 
@@ -127,11 +130,27 @@ fn range_in(dataset: &Dataset, array: &Array, values: impl Iterator<Item = f64>)
     range(values.filter(|&value| !is_density || value > 0.0))
 }
 
-/// The range of what is drawn of an array.
+/// The range that the scale of an array's `values` has to cover.
+fn scale_of(
+    dataset: &Dataset,
+    array: &Array,
+    values: impl Iterator<Item = f64> + Clone,
+) -> [f64; 2] {
+    let [least, most] = range_in(dataset, array, values.clone());
+    if !Bands::new([least, most]).is_logarithmic || dataset.densities.contains(&&*array.name) {
+        return [least, most];
+    }
+    // A few tiny values are a zero that the field has just missed, as at an inlet.
+    let middle = least.sqrt() * most.sqrt();
+    let low = values.clone().filter(|&value| value < middle).count();
+    [if (low as f64) < LOW_SHARE * values.count() as f64 { 0.0 } else { least }, most]
+}
+
+/// The same for what is drawn of an array.
 fn extremes(dataset: &Dataset, array: &Array) -> [f64; 2] {
     match dataset.mesh.dimension() {
-        1 => range_in(dataset, array, array.values.iter().step_by(array.components).copied()),
-        _ => range_in(dataset, array, scalars(array).1.iter().copied()),
+        1 => scale_of(dataset, array, array.values.iter().step_by(array.components).copied()),
+        _ => scale_of(dataset, array, scalars(array).1.iter().copied()),
     }
 }
 
@@ -167,7 +186,8 @@ fn field(
 ) -> io::Result<String> {
     let ((name, values), points) = (scalars(array), dataset.points());
     let [least, most] = range_in(dataset, array, values.iter().copied());
-    let (bands, name) = (Bands::new(scale.unwrap_or([least, most])), escape_xml(&name));
+    let scale = scale.unwrap_or_else(|| scale_of(dataset, array, values.iter().copied()));
+    let (bands, name) = (Bands::new(scale), escape_xml(&name));
     let finish = |mut canvas: Canvas, part: &str, overlay: &str| {
         canvas.outline_colours();
         let scale = if bands.is_logarithmic { ", logarithmic" } else { "" };

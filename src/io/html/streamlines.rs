@@ -16,8 +16,8 @@ const DIRECTIONS: f64 = 248.0;
 const STILL: f64 = 1e-6;
 
 /// A line starts this far from all others, and ends when it comes this near to one.
-const START_DISTANCE: f64 = 17.0;
-const END_DISTANCE: f64 = 6.0;
+const START_DISTANCE: usize = 17;
+const END_DISTANCE: usize = 6;
 
 /// Shorter lines are left out.
 const MIN_LENGTH: usize = 24;
@@ -30,8 +30,8 @@ type Place = [f64; 2];
 struct Tracer {
     directions: Canvas,
     size: [usize; 2],
-    /// For each pixel, its distance from the nearest line, if that is below [`START_DISTANCE`].
-    clearance: Vec<f64>,
+    /// For each pixel, its squared distance from the nearest line, up to that of [`START_DISTANCE`].
+    clearance: Vec<usize>,
 }
 
 /// The lines with an arrowhead each, as the data of an SVG path over `view`.
@@ -39,7 +39,7 @@ pub(super) fn trace(dataset: &Dataset, array: &Array, view: &View) -> String {
     let view = view.coarser();
     let [width, height] = view.size;
     let (directions, clearance) =
-        (directions(dataset, array, &view), vec![f64::MAX; width * height]);
+        (directions(dataset, array, &view), vec![usize::MAX; width * height]);
     let mut tracer = Tracer { directions, size: view.size, clearance };
     let net = |count: usize| (STRIDE / 2..count).step_by(STRIDE).map(|pixel| pixel as f64 + 0.5);
     let mut seeds: Vec<Place> = net(height).flat_map(|y| net(width).map(move |x| [x, y])).collect();
@@ -87,7 +87,7 @@ impl Tracer {
 
     /// The line through `seed`, if there is room for one.
     fn line(&mut self, seed: Place) -> Option<Vec<Place>> {
-        if self.clearance[self.pixel(seed)?] < START_DISTANCE {
+        if self.clearance[self.pixel(seed)?] < START_DISTANCE.pow(2) {
             return None;
         }
         let (mut line, mut visits) = (Vec::new(), rustc_hash::FxHashMap::default());
@@ -96,7 +96,9 @@ impl Tracer {
             // The midpoint rule, since Euler's would turn each closed line into a spiral.
             while let Some(next) = (self.advance(place, place, 0.5 * f64::from(sense)))
                 .and_then(|middle| self.advance(place, middle, sense.into()))
-                .filter(|&next| self.pixel(next).is_some_and(|k| self.clearance[k] >= END_DISTANCE))
+                .filter(|&next| {
+                    self.pixel(next).is_some_and(|k| self.clearance[k] >= END_DISTANCE.pow(2))
+                })
             {
                 (place, count) = (next, count + sense);
                 let first = *visits.entry(place.map(|at| at as usize / STRIDE)).or_insert(count);
@@ -116,12 +118,15 @@ impl Tracer {
         Some(line)
     }
 
-    fn occupy(&mut self, [x, y]: Place) {
-        let offsets = || (-START_DISTANCE as i32..=START_DISTANCE as i32).map(f64::from);
-        for (right, down) in offsets().flat_map(|down| offsets().map(move |right| (right, down))) {
-            if let Some(pixel) = self.pixel([x + right, y + down]) {
-                self.clearance[pixel] =
-                    self.clearance[pixel].min((right * right + down * down).sqrt());
+    fn occupy(&mut self, place: Place) {
+        let ([x, y], [width, height]) = (place.map(|at| at as usize), self.size);
+        let near = |at: usize, size: usize| {
+            at.saturating_sub(START_DISTANCE)..size.min(at + START_DISTANCE + 1)
+        };
+        for row in near(y, height) {
+            for column in near(x, width) {
+                let least = &mut self.clearance[row * width + column];
+                *least = (*least).min(column.abs_diff(x).pow(2) + row.abs_diff(y).pow(2));
             }
         }
     }

@@ -131,3 +131,10 @@ fn the_streamlines_of_a_rotation_are_circles_in_its_sense() {
         assert!(numbers[0] * numbers[3] - numbers[1] * numbers[2] < 0.0);
     }
 }
+
+#[test]
+fn a_scale_is_logarithmic_only_if_its_low_decades_are_used() {
+    let mesh = Grid::new(&[40, 1]).build().unwrap();
+    assert!(page(&mesh, "u", |p| 10f64.powf(-8.0 * p[0]), &json!({})).contains("logarithmic"));
+    assert!(!page(&mesh, "u", |p| 1e-8 + p[0], &json!({})).contains("logarithmic"));
+}
