@@ -28,6 +28,6 @@ __all__ = [
     "solve",
 ]
 
-# Tracebacks and pickles then hold the public names.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+# Tracebacks then show the public names.
+for _class in (Error, FluxgridWarning, InputError, SolveError, WriteError):
+    _class.__module__ = __name__

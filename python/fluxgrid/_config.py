@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _native
-from ._errors import InputError
+from ._errors import InputError, warn
 
 Path: TypeAlias = str | os.PathLike[str]
 Config: TypeAlias = Path | Mapping[str, Any]
@@ -71,7 +71,13 @@ def read(
     config: Config, mesh: _native.Mesh | None, overrides: Mapping[str, Any] | None, output: Path | None
 ) -> _native.Config:
     assignments = [f"{path}={value(path, given)}" for path, given in (overrides or {}).items()]
+    if mesh is not None and any(line.startswith(("mesh.", "mesh=")) for line in assignments):
+        raise InputError("a given mesh takes no overrides; pass them to `Mesh.from_config`")
     if isinstance(config, Mapping):
+        if not isinstance(config.get("mesh", {}), Mapping):
+            raise InputError("mesh: expected a dict; pass a `Mesh` beside the config, as `mesh=`")
+        if output is None and isinstance(table := config.get("output"), Mapping) and "directory" in table:
+            warn(["output.directory has no effect here; pass `output=` to write files"])
         return _native.Config(None, "\n".join(lines(config)), mesh, assignments, output)
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {config!r:.80}")

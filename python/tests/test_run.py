@@ -26,6 +26,8 @@ def test_a_dict_gives_arrays_and_a_report_and_writes_nothing(rod):
     assert result.values("u") == pytest.approx(4 * x * (1 - x))
     assert result.report["fields"]["u"]["flux"] == pytest.approx({"xmin": -4, "xmax": -4, "all": -8})
     assert "steps" not in result.report and not list(Path().iterdir())
+    with pytest.warns(fluxgrid.FluxgridWarning, match="pass `output=`"):
+        fluxgrid.run({**rod, "output": {"directory": "out"}})
 
 
 def test_a_path_with_overrides_gives_nafems_t4():
@@ -101,6 +103,8 @@ def test_a_grid_with_an_array_stays_a_grid(rod):
         (lambda: fluxgrid.Mesh(POINTS, QUADRILATERALS).with_cell_array("k", [1, np.nan]), "NaN at cell 1"),
         (lambda: fluxgrid.run(WALL), r"no \[mesh\]"),
         (lambda: fluxgrid.run(WALL, mesh=POINTS), "fluxgrid.Mesh"),
+        (lambda: fluxgrid.run({"mesh": fluxgrid.Mesh(POINTS, QUADRILATERALS)}), "as `mesh=`"),
+        (lambda: fluxgrid.run({}, mesh=fluxgrid.Mesh(POINTS, QUADRILATERALS), overrides={"mesh.refine": 1}), "no over"),
         (lambda: fluxgrid.run("missing.toml"), "missing.toml"),
         (lambda: fluxgrid.run(None), "a path or a dict"),
     ],
