@@ -40,8 +40,10 @@ def main() -> None:
         system = SYSTEMS[name](arguments.unknowns)
         builders = {f"pyamg {f.__name__}": f for f in (pyamg.ruge_stuben_solver, pyamg.smoothed_aggregation_solver)}
         peer = best([run_pyamg(system, builder) for builder in builders.values()])
-        peer = best([peer, *(run_pyamg(system, builders[peer.name]) for _ in range(arguments.runs - 1))])
-        ours = best([run_fluxgrid(system) for _ in range(arguments.runs)])
+        ours = run_fluxgrid(system)
+        # In turns, so that a slow spell of the machine falls on both.
+        for _ in range(arguments.runs - 1):
+            peer, ours = best([peer, run_pyamg(system, builders[peer.name])]), best([ours, run_fluxgrid(system)])
         ratio = f"{peer.seconds / ours.seconds:.1f}" if peer.solved and ours.solved else ""
         seconds = f"{ours.seconds:.3f}" if ours.solved else f"failed at {ours.residual:.0e}"
         print(f"| {name} | {len(system.rhs)} | {peer} | {seconds} | {ratio} |", flush=True)
