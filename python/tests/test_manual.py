@@ -22,6 +22,11 @@ def test_the_fit_finds_the_values_behind_the_readings():
     assert example("fit_conductivity.py")["fit"]() == pytest.approx({"insulation": 0.04, "transfer": 8}, rel=0.01)
 
 
+def test_the_gallery_names_every_template():
+    named = re.findall(r"\(\.\./configs/([\w-]+)\.toml\)", (ROOT / "docs" / "gallery.md").read_text("utf-8"))
+    assert set(named) == {path.stem for path in (ROOT / "configs").glob("*.toml")}
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manual_runs(page):
     blocks = re.findall("```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
