@@ -188,7 +188,7 @@ pub(super) fn slices(dataset: &Dataset, bounds: Bounds) -> Vec<[Crossing; 3]> {
     let (mesh, points) = (dataset.mesh, dataset.points());
     let middle = between(bounds.min, bounds.max, 0.5);
     let sides =
-        |point: &Point| (0..3).map(|axis| u8::from(point[axis] > middle[axis]) << axis).sum();
+        |point: &Point| (0..3).map(|axis| u8::from(point[axis] > middle[axis]) << axis).sum::<u8>();
     let sides: Vec<u8> = points.iter().map(sides).collect();
     let (mut triangles, mut polygon) = (Vec::new(), Vec::<Crossing>::new());
     for (kind, corners) in
