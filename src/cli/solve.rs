@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::io::{file, matrix_market};
 use crate::solver::methods::KRYLOV_METHODS;
 use crate::solver::{Options, Solver};
+use crate::sparse::memory;
 
 const EXAMPLES: &str = "Examples:
   fluxgrid solve A.mtx --rhs b.mtx --output x.mtx
@@ -58,7 +59,7 @@ pub(super) fn run(arguments: &Arguments, registry: &Registry, console: &Console)
     let read = start.elapsed().as_secs_f64();
 
     let LinearSystem { matrix, b, structure } = system;
-    let mut x = vec![0.0; b.len()];
+    let mut x = memory::zeroed(b.len());
     let mut solver = Solver::new(matrix, &structure, &options)?;
     let statistics = solver.solve(&b, &mut x)?;
     let solved = start.elapsed().as_secs_f64();

@@ -6,6 +6,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::structure::System;
+use crate::parallel;
 use crate::sparse::{Matrix, vector};
 
 /// About the Péclet numbers of a sample of cells, up to 4, from how far their rows are from symmetry.
@@ -17,7 +18,11 @@ fn cell_peclets(matrix: &Matrix) -> Vec<f64> {
             .fold((0.0, 0.0), |(odd, all), (a, b)| (odd + (a - b).abs(), all + a.abs() + b.abs()));
         if all > 0.0 { odd / all } else { 0.0 }
     };
-    vector::sample(matrix.rows()).map(|i| 4.0 * skewness(i)).collect()
+    // Each row of the sample waits for memory several times.
+    let rows: Vec<_> = vector::sample(matrix.rows()).collect();
+    parallel::flat_map(rows.len(), 128, |part| {
+        rows[part].iter().map(|&i| 4.0 * skewness(i)).collect()
+    })
 }
 
 /// Whether a matrix that comes without hints is unlike diffusion, whose diagonal about balances the

@@ -14,12 +14,12 @@ use super::structure::{Structure, System};
 use super::task::{Statistics, Task};
 use super::traits::{Operator, Preconditioner};
 use crate::error::{Error, Result};
-use crate::sparse::memory::Buffer;
+use crate::sparse::memory::{self, Buffer};
 use crate::sparse::{Matrix, vector};
 
 /// Solves Ax = b with the default options.
 pub fn solve(matrix: &Matrix, b: &[f64]) -> Result<Vec<f64>> {
-    let mut x = vec![0.0; b.len()];
+    let mut x = memory::zeroed(b.len());
     Solver::new(matrix.clone(), &Structure::default(), &Options::default())?.solve(b, &mut x)?;
     Ok(x)
 }

@@ -57,7 +57,7 @@ impl<T: Precision> Lanes<T> {
     /// The `values` from `start` on.
     #[inline(always)]
     pub(crate) fn read(values: &[T], start: usize) -> Self {
-        let values = &values[start..start + LANES];
+        let values = &values[start..][..LANES];
         Self(from_fn(|lane| values[lane]))
     }
 

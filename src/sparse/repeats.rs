@@ -33,29 +33,34 @@ impl Runs {
         Some(runs)
     }
 
-    /// The first of `rows` that does not repeat the one before. Whole stretches of the arrays are
-    /// compared with themselves one row on, each twice as long as the last while they agree.
+    /// Whether all `rows` repeat the one before, which has this `length`. The arrays are compared
+    /// with themselves one row on.
+    #[inline(always)]
+    fn repeat(matrix: &Matrix, rows: Range<usize>, length: usize) -> bool {
+        let (starts, columns, values) = matrix.parts();
+        let starts = &starts[rows.start..=rows.end];
+        let span = starts[0] as usize..starts[rows.len()] as usize;
+        let before = span.start - length..span.end - length;
+        span.clone().step_by(8).for_each(|k| prefetch(values, k + 512));
+        span.clone().step_by(16).for_each(|k| prefetch(columns, k + 512));
+        let lengths = starts[1..].iter().zip(starts);
+        let columns = columns[span.clone()].iter().zip(&columns[before.clone()]);
+        let values = values[span].iter().zip(&values[before]);
+        lengths.fold(true, |all, (end, start)| all & (end - start == length as u32))
+            & columns.fold(true, |all, (&j, &k)| all & (j == k + 1))
+            & values.fold(true, |all, (a, b)| all & (a == b))
+    }
+
+    /// The first of `rows` that does not repeat the one before. Each stretch that is tried is twice as
+    /// long as the last, while they agree.
     #[inline(always)]
     fn end(matrix: &Matrix, rows: Range<usize>) -> usize {
         const LONGEST: usize = 32;
-        let ((starts, columns, values), length) = (matrix.parts(), matrix.span(rows.start).len());
-        let repeat = |rows: Range<usize>| {
-            let starts = &starts[rows.start..=rows.end];
-            let span = starts[0] as usize..starts[rows.len()] as usize;
-            let before = span.start - length..span.end - length;
-            span.clone().step_by(8).for_each(|k| prefetch(values, k + 512));
-            span.clone().step_by(16).for_each(|k| prefetch(columns, k + 512));
-            let lengths = starts[1..].iter().zip(starts);
-            let columns = columns[span.clone()].iter().zip(&columns[before.clone()]);
-            let values = values[span].iter().zip(&values[before]);
-            lengths.fold(true, |all, (end, start)| all & (end - start == length as u32))
-                & columns.fold(true, |all, (&j, &k)| all & (j == k + 1))
-                & values.fold(true, |all, (a, b)| all & (a == b))
-        };
+        let length = matrix.span(rows.start).len();
         let (mut end, mut stride, mut longest) = (rows.start + 1, 1, LONGEST);
         while stride > 0 && end < rows.end {
             let next = rows.end.min(end + stride);
-            match repeat(end..next) {
+            match Self::repeat(matrix, end..next, length) {
                 true => (end, stride) = (next, longest.min(2 * stride)),
                 false => (stride, longest) = (stride / 2, stride / 2),
             }

@@ -138,7 +138,7 @@ pub(crate) fn suitable(system: &System) -> Option<BuiltIn> {
     match sizes.len() {
         1 => Some(ILLU),
         2 => Some(MGD9V),
-        _ => (!is_convective(system)).then_some(BOX_MULTIGRID),
+        _ => (system.is_symmetric() || !is_convective(system)).then_some(BOX_MULTIGRID),
     }
 }
 

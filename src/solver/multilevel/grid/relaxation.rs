@@ -128,7 +128,7 @@ fn relax<T: Precision>(
             for step in 0..lines.len() {
                 let line = if backwards { lines.end - 1 - step } else { lines.start + step };
                 stencil.line_residual(
-                    (line, if from_zero { centre } else { depth }),
+                    (line, from_zero),
                     b,
                     &Window { width, first, own, beside },
                     change,

@@ -26,6 +26,17 @@ pub(super) struct Stencil<T> {
     pub(super) offsets: Vec<Offset>,
     /// By line, group and entry.
     pub(super) values: Lines<T>,
+    /// The steps to the lines that entries reach, and the entries other than the centre.
+    sources: Vec<Offset>,
+    terms: Vec<Term>,
+}
+
+/// An entry, the line that it reaches, and 1 plus its step along that.
+#[derive(Clone, Copy)]
+struct Term {
+    entry: u8,
+    source: u8,
+    step: u8,
 }
 
 impl<T: Precision> Stencil<T> {
@@ -56,7 +67,12 @@ impl<T: Precision> Stencil<T> {
                 }
             },
         );
-        Self { layout, offsets, values }
+        let (mut sources, mut terms) = (Vec::new(), Vec::new());
+        for (entry, &[x, y, z]) in (0..).zip(&offsets).filter(|(_, offset)| **offset != [0; 3]) {
+            sources.extend(Some([0, y, z]).filter(|line| sources.last() != Some(line)));
+            terms.push(Term { entry, source: sources.len() as u8 - 1, step: (x + 1) as u8 });
+        }
+        Self { layout, offsets, values, sources, terms }
     }
 
     #[inline(always)]
@@ -130,11 +146,11 @@ impl<T: Precision> Stencil<T> {
         )
     }
 
-    /// r ← b − Ax on one line, where x is zero beyond the first `reached` entries of each row.
+    /// r ← b − Ax on one line, where x is zero from this line on if it is `half_known`.
     #[inline(always)]
     pub(super) fn line_residual(
         &self,
-        (line, reached): (usize, usize),
+        (line, half_known): (usize, bool),
         b: &[T],
         x: &Window<T>,
         r: &mut [Lanes<T>],
@@ -142,18 +158,18 @@ impl<T: Precision> Stencil<T> {
     ) {
         let (layout, values, depth) = (self.layout, self.line(line), self.offsets.len());
         let (b, own, position) = (layout.line(b, line), x.line(line), layout.position(line));
+        let terms = &self.terms[..if half_known { depth / 2 - 1 } else { depth - 1 }];
+        let steps =
+            &self.sources[..if half_known { self.sources.len() / 2 } else { self.sources.len() }];
         // Off the grid the entries are zero, so any value serves there.
-        let mut sources: [&[T]; 27] = [&[]; 27];
-        let (mut source, mut last) = (own, [0; 2]);
-        for (slot, &offset) in sources.iter_mut().zip(&self.offsets[..reached]) {
-            if [offset[1], offset[2]] != last {
-                last = [offset[1], offset[2]];
-                source = layout.neighbour(position, offset).map_or(own, |other| x.line(other));
+        let mut sources: [&[T]; 9] = [bytemuck::cast_slice(own); 9];
+        for (source, &step) in sources.iter_mut().zip(steps) {
+            if let Some(other) = layout.neighbour(position, step) {
+                *source = bytemuck::cast_slice(x.line(other));
             }
-            *slot = bytemuck::cast_slice(source);
         }
         let (pairs, is_streamed) = (layout.width / 2, self.values.are_streamed());
-        let leading = sources[if direction > 0 { reached - 1 } else { 0 }];
+        let leading = sources[if direction > 0 { steps.len().saturating_sub(1) } else { 0 }];
         for pair in turns(pairs) {
             let k = 2 * pair;
             // Where groups k − 1 to k + 2 start. One value off a group's start moves its lanes.
@@ -174,11 +190,11 @@ impl<T: Precision> Stencil<T> {
             let (left, right) = (own[k], own[k + 1]);
             let mut first = streamed(b, k, direction) - even[depth / 2] * left;
             let mut second = streamed(b, k + 1, direction) - odd[depth / 2] * right;
-            let terms = even.iter().zip(odd).zip(&self.offsets).zip(&sources[..reached]);
-            for (((&even, &odd), offset), source) in fenced(terms) {
-                let step = (offset[0] + 1) as usize & 3;
-                first -= even * (Lanes::read(source, starts[step]) - left);
-                second -= odd * (Lanes::read(source, starts[(step + 1) & 3]) - right);
+            for &Term { entry, source, step } in fenced(terms.iter()) {
+                let (entry, source, step) =
+                    (entry as usize, sources[source as usize], step as usize);
+                first -= even[entry] * (Lanes::read(source, starts[step & 3]) - left);
+                second -= odd[entry] * (Lanes::read(source, starts[(step + 1) & 3]) - right);
             }
             (r[k], r[k + 1]) = (first, second);
         }
@@ -190,7 +206,7 @@ impl<T: Precision> Stencil<T> {
             #[inline(always)]
             || {
                 for (line, r) in r.chunks_exact_mut(self.layout.width).enumerate() {
-                    self.line_residual((first + line, self.offsets.len()), b, x, r, 1);
+                    self.line_residual((first + line, false), b, x, r, 1);
                 }
             },
         );

@@ -155,13 +155,7 @@ impl<T: Precision> Run<T> {
                     let (done, rest) = grouped_mut(&mut self.y).split_at_mut(n * packing.width);
                     let (y, place) = (&mut rest[..packing.width], self.places[n]);
                     match x {
-                        Some(x) => stencil.line_residual(
-                            (line, stencil.offsets.len()),
-                            b,
-                            x,
-                            y,
-                            self.direction,
-                        ),
+                        Some(x) => stencil.line_residual((line, false), b, x, y, self.direction),
                         None => y.copy_from_slice(stencil.layout.line(b, line)),
                     }
                     if n > 0 {
