@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
+use super::components::Components;
 use super::structure::System;
 use crate::parallel;
 use crate::sparse::{Matrix, vector};
@@ -26,7 +27,7 @@ fn cell_peclets(matrix: &Matrix) -> Vec<f64> {
 }
 
 /// Whether a matrix that comes without hints is unlike diffusion, whose diagonal about balances the
-/// rest of each row. Multigrid then misses some smooth errors.
+/// rest of each row and which has one component. Multigrid then misses some smooth errors.
 pub(super) fn is_foreign(system: &System) -> bool {
     /// The mean of that rest over the diagonal is about 1.3 on tetrahedra, and 1.75 in plane elasticity.
     const UNBALANCED: f64 = 1.6;
@@ -36,7 +37,9 @@ pub(super) fn is_foreign(system: &System) -> bool {
         all / matrix.get(i, i).abs() - 1.0 - UNBALANCED
     };
     system.structure.is_blank()
-        && (system.survey().diagonal[0] == 0.0 || samples.map(excess).sum::<f64>() > 0.0)
+        && (system.survey().diagonal[0] == 0.0
+            || samples.map(excess).sum::<f64>() > 0.0
+            || Components::recognise(system).is_some())
 }
 
 /// Whether convection rules the coarse grids of a system on a grid.

@@ -119,6 +119,8 @@ fn amg_finds_the_components_of_a_displacement() {
         let (nodes, axes) = (sides.iter().product::<usize>(), sides.len());
         let interleaved = truss(sides, |node, f| node * axes + f);
         for triplets in [interleaved, truss(sides, |node, f| f * nodes + node)] {
+            // Interleaved, the plane lattice also looks like a grid in space, two points wide.
+            assert!(solve(triplets.clone()).0.iterations <= 45, "{sides:?}");
             let (statistics, error) = solve_with(triplets, &options);
             assert!(
                 statistics.iterations <= 45 && error < 1e-5,
