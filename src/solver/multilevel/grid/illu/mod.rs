@@ -63,7 +63,7 @@ impl<T: Precision> Illu<T> {
             let (own, above) = rest.split_at_mut(length);
             own.iter_mut()
                 .zip(&*middle.y)
-                .for_each(|(x, &y)| *x = if from_zero { y } else { *x + y });
+                .for_each(|(x, &y)| *x = if from_zero { y } else { (*x + y).flushed() });
             rayon::join(
                 || sides[0].backward(packing, &middle.y, below, owned.start, from_zero),
                 || sides[1].backward(packing, &middle.y, above, meeting + 1, from_zero),

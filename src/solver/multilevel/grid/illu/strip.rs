@@ -206,7 +206,8 @@ impl<T: Precision> Run<T> {
                     for k in turns(packing.width) {
                         change[k] += streamed(y, k, -1);
                         fetch(x, k, -self.direction);
-                        x[k] = if from_zero { change[k] } else { x[k] + change[k] };
+                        let sum = if from_zero { change[k] } else { x[k] + change[k] };
+                        x[k] = sum.map(T::flushed);
                     }
                     std::mem::swap(&mut after, &mut change);
                 }
