@@ -31,8 +31,16 @@ pub(crate) fn draw(last: &Solution, film: &Film) -> Result<String> {
     }
     let (latest, earlier) = film.frames.split_last().map_or((0, &[][..]), |(a, b)| (a.0, b));
     let earlier = earlier.iter().map(|(number, step)| Ok((*number, labelled(*number, step)?)));
-    slider::draw(earlier.collect::<Result<_>>()?, &labelled(latest, last)?)
-        .map_err(|error| Error::new(ErrorKind::Write, format!("cannot draw a picture: {error}")))
+    slider::draw(earlier.collect::<Result<_>>()?, &labelled(latest, last)?).map_err(cannot_draw)
+}
+
+/// The figures of one dataset.
+pub(crate) fn draw_still(dataset: super::Dataset<'_>) -> Result<String> {
+    slider::draw(Vec::new(), &(String::new(), dataset)).map_err(cannot_draw)
+}
+
+fn cannot_draw(error: std::io::Error) -> Error {
+    Error::new(ErrorKind::Write, format!("cannot draw a picture: {error}"))
 }
 
 /// The page, from what [`draw`] gave and the JSON report.
