@@ -8,6 +8,7 @@ use super::krylov::{Euclidean, Iteration, Krylov, Workspace};
 use super::method::{Monitor, Whole};
 use super::null_space::NullSpace;
 use super::settings::Settings;
+use super::spread;
 use super::stopping::{StoppingTest, Trouble};
 use super::structure::System;
 use super::task::Task;
@@ -78,7 +79,7 @@ impl Attempt<'_> {
             }
         }
         task.history.pop();
-        task.history.push(vector::norm(self.residual) / task.size);
+        task.history.push(spread::norm(task.ranks, self.residual) / task.size);
         self.null_space.project(self.residual);
     }
 
@@ -144,7 +145,7 @@ impl Attempt<'_> {
             self.measure(task, false);
             if let Some(mut change) = before {
                 vector::add_scaled(&mut change, -1.0, task.x);
-                moved = vector::largest(&change) / vector::largest(task.x);
+                moved = spread::largest(task.ranks, &change) / spread::largest(task.ranks, task.x);
             }
             gaining = task.residual() < 0.5 * residual;
             if test.iterations() == done {
@@ -167,8 +168,8 @@ impl Attempt<'_> {
         let Task { x, size, history, observer, .. } = task;
         // In a whole solver's answer, the spring that ties a floating set down takes up the sum of
         // the residual on that set.
-        let sets = self.null_space.sets.iter().filter(|_| matches!(self.engine, Engine::Whole(_)));
-        let target = target / (1.0 + (sets.map(Vec::len).max().unwrap_or(0) as f64).sqrt());
+        let sizes = self.null_space.sizes().filter(|_| matches!(self.engine, Engine::Whole(_)));
+        let target = target / (1.0 + (sizes.max().unwrap_or(0) as f64).sqrt());
         let (mut trouble, mut cancelled, max_iterations) = (None, false, test.iterations_left());
         let refines = self.name == direct::METHOD.name
             && matches!(self.engine, Engine::Krylov(krylov, ..) if krylov.name == "none");
@@ -199,7 +200,7 @@ impl Attempt<'_> {
                 };
                 (krylov.run)(&mut iteration, x, self.residual);
             }
-            Engine::Whole(Whole(solver)) => {
+            Engine::Whole(Whole(solver, ..)) => {
                 let ([correction], mut is_silent) = (self.workspace.take(x.len()), true);
                 vector::fill(correction, 0.0);
                 let heard = &mut |norm| {
@@ -230,9 +231,9 @@ impl Attempt<'_> {
             Engine::Whole(whole) => whole.apply(self.residual, correction),
         }
         self.null_space.centre(correction);
-        match correction.iter().any(|value| value.is_nan()) {
+        match task.ranks.any(correction.iter().any(|value| value.is_nan())) {
             true => f64::NAN,
-            false => vector::largest(correction) / vector::largest(task.x),
+            false => spread::largest(task.ranks, correction) / spread::largest(task.ranks, task.x),
         }
     }
 
@@ -254,7 +255,7 @@ impl Attempt<'_> {
             return 0.0;
         }
         let [sum] = vector::sum(residual.len(), |rows| [residual[rows].iter().sum()]);
-        sum.abs() / loss / vector::largest(task.x)
+        task.ranks.sum(sum).abs() / loss / spread::largest(task.ranks, task.x)
     }
 
     /// Whether x is as good as rounding allows; if so, says so.
@@ -263,7 +264,10 @@ impl Attempt<'_> {
         let (matrix, b, x) = (&system.matrix, task.b, &*task.x);
         let magnitude =
             |i: usize| matrix.entries(i).fold(b[i].abs(), |sum, (j, a)| sum + (a * x[j]).abs());
-        let [squares] = vector::sum(b.len(), |rows| [rows.map(|i| magnitude(i).powi(2)).sum()]);
+        let owned = |i: &usize| system.structure.sharing.owns(*i);
+        let [squares] =
+            vector::sum(b.len(), |rows| [rows.filter(owned).map(|i| magnitude(i).powi(2)).sum()]);
+        let squares = task.ranks.sum(squares);
         let (residual, backward) = (task.residual(), task.residual() * task.size / squares.sqrt());
         // An x that grew without bound on a singular matrix has a small backward error too.
         let error = if backward <= BACKWARD_ERROR { self.estimate_error(task) } else { f64::NAN };

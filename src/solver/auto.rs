@@ -139,6 +139,11 @@ pub(super) const RESERVE: f64 = 2000.0;
 
 /// The methods to try, in order: the one that `options` name, or those that suit the system.
 pub(super) fn choices(system: &System, options: &Options) -> Result<Vec<Choice>> {
+    #[cfg(feature = "mpi")]
+    if options.method == "petsc" {
+        let choice = |(method, budget)| Choice { method, options: options.clone(), budget };
+        return Ok(super::petsc::plan(system, options)?.into_iter().map(choice).collect());
+    }
     if options.method != "auto" {
         let method = options.find(&options.method)?.clone();
         return Ok(vec![Choice { method, options: options.clone(), budget: None }]);

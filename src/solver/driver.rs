@@ -10,6 +10,7 @@ use super::method::Instance;
 use super::null_space::{check_balance, floating_sets};
 use super::options::{Options, check_tolerance};
 use super::plan::Plan;
+use super::spread;
 use super::structure::{Structure, System};
 use super::task::{Statistics, Task};
 use super::traits::{Operator, Preconditioner};
@@ -162,7 +163,7 @@ impl Solver {
     ) -> Result<Statistics> {
         let (start, earlier_setup) = (Instant::now(), self.setup_seconds);
         check_tolerance(self.plan.options.tolerance)?;
-        let size = self.residual.len();
+        let size = (self.residual.len(), self.plan.system.ranks());
         let statistics = Task::carry_out(size, b, x, observer, |task| self.iterate(task))?;
         let setup_seconds = std::mem::take(&mut self.setup_seconds);
         Ok(Statistics {
@@ -180,11 +181,17 @@ impl Solver {
     /// Tries the methods of the plan in turn.
     fn iterate(&mut self, task: &mut Task) -> Result<()> {
         let tolerance = self.plan.options.tolerance;
-        check_balance(self.plan.null_space.conserved_sets(), task.b, tolerance * task.size)?;
+        let sharing = &self.plan.system.structure.sharing;
+        check_balance(
+            sharing,
+            self.plan.null_space.conserved_sets(),
+            task.b,
+            tolerance * task.size,
+        )?;
         timed(&mut self.setup_seconds, || self.plan.prepare())?;
         let mut best = None;
         loop {
-            let from_zero = vector::largest(task.x) == 0.0;
+            let from_zero = spread::largest(task.ranks, task.x) == 0.0;
             let start = (!from_zero).then(|| task.x.to_vec());
             self.attempt()?.measure(task, from_zero);
             let initial = task.residual();
@@ -248,6 +255,7 @@ impl Solver {
             && task.residual() > 0.0
             && plan.options.method != "auto"
             && !matches!(plan.method(), "direct" | "custom")
+            && plan.options.method != "petsc"
             && !plan.options.is_registered(plan.method())
             && self.preconditioner().levels().len() <= 1
         {
@@ -260,8 +268,15 @@ impl Solver {
     /// The error for a solve that no method could finish.
     fn failure(&mut self, task: &Task, account: &str) -> Error {
         let Plan { system, options, .. } = &self.plan;
-        let sets = floating_sets(&system.matrix.transpose(), &system.fields());
-        if let Err(imbalance) = check_balance(sets.iter(), task.b, options.tolerance * task.size) {
+        // A rank has no columns to transpose.
+        let sharing = &system.structure.sharing;
+        let sets = task
+            .ranks
+            .is_alone()
+            .then(|| floating_sets(&system.matrix.transpose(), &system.fields(), sharing));
+        if let Err(imbalance) =
+            check_balance(sharing, sets.iter().flatten(), task.b, options.tolerance * task.size)
+        {
             return imbalance;
         }
         let advice = match self.plan.method() {
@@ -269,6 +284,7 @@ impl Solver {
                 "the matrix is singular, or too nearly so, and the right side is not in its range"
             }
             _ if options.method == "auto" => "raise max_iterations or the tolerance",
+            _ if options.method == "petsc" => "raise max_iterations, or change petsc.options",
             _ => "try the method auto",
         };
         let earlier: String = self.plan.warnings.drain(..).map(|warning| warning + "; ").collect();

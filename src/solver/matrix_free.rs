@@ -11,6 +11,7 @@ use super::options::{Options, check_tolerance};
 use super::task::{Statistics, Task};
 use super::traits::{Identity, Operator, Preconditioner};
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 
 /// Solves Ax = b from the start `x`, for an A that is known by its products alone.
 ///
@@ -38,31 +39,37 @@ pub fn solve_matrix_free(
     };
     let krylov = options.choose_krylov(defaults, preconditioner, operator)?;
     let (mut workspace, mut warnings) = (Workspace::default(), Vec::new());
-    let statistics = Task::carry_out(size, b, x, &mut |_, _| ControlFlow::Continue(()), |task| {
-        let residual = &mut vec![0.0; size];
-        if krylov.needs == Needs::Transpose && !operator.apply_transposed(task.b, residual) {
-            return Err(Error::input(format!(
-                "{} needs the operator's transposed product; give it, or use bicgstab or gmres",
-                krylov.name
-            )));
-        }
-        let mut attempt = Attempt {
-            name,
-            engine: Engine::Krylov(krylov, options.of_krylov(krylov), preconditioner),
-            operator,
-            system: None,
-            null_space: &NullSpace::default(),
-            workspace: &mut workspace,
-            residual,
-            tolerance: options.tolerance,
-            max_iterations: options.max_iterations,
-            warnings: &mut warnings,
-            applications: 0,
-        };
-        attempt.measure(task, false);
-        let advice = "use a better preconditioner, or raise max_iterations or the tolerance";
-        attempt.make(task, None)?.map_or(Ok(()), |account| Err(task.failure(&account, advice)))
-    })?;
+    let statistics = Task::carry_out(
+        (size, Ranks::default()),
+        b,
+        x,
+        &mut |_, _| ControlFlow::Continue(()),
+        |task| {
+            let residual = &mut vec![0.0; size];
+            if krylov.needs == Needs::Transpose && !operator.apply_transposed(task.b, residual) {
+                return Err(Error::input(format!(
+                    "{} needs the operator's transposed product; give it, or use bicgstab or gmres",
+                    krylov.name
+                )));
+            }
+            let mut attempt = Attempt {
+                name,
+                engine: Engine::Krylov(krylov, options.of_krylov(krylov), preconditioner),
+                operator,
+                system: None,
+                null_space: &NullSpace::default(),
+                workspace: &mut workspace,
+                residual,
+                tolerance: options.tolerance,
+                max_iterations: options.max_iterations,
+                warnings: &mut warnings,
+                applications: 0,
+            };
+            attempt.measure(task, false);
+            let advice = "use a better preconditioner, or raise max_iterations or the tolerance";
+            attempt.make(task, None)?.map_or(Ok(()), |account| Err(task.failure(&account, advice)))
+        },
+    )?;
     Ok(Statistics {
         method: name.to_owned(),
         krylov: krylov.name.to_owned(),

@@ -6,9 +6,11 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use super::settings::{Setting, Settings};
+use super::spread;
 use super::structure::System;
 use super::traits::Preconditioner;
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 
 /// The Krylov methods for a preconditioner that names none: with symmetry, and without.
 pub(super) const USUAL_KRYLOV: [&str; 2] = ["cg", "bicgstab"];
@@ -60,14 +62,14 @@ impl Monitor<'_> {
 }
 
 /// A whole solver that also serves where an approximate inverse is wanted, as for an error estimate.
-pub(super) struct Whole(pub(super) Box<dyn LinearSolver>);
+pub(super) struct Whole(pub(super) Box<dyn LinearSolver>, pub(super) Ranks);
 
 impl Preconditioner for Whole {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
         /// Enough for the first digit of an estimate.
         const REDUCTION: f64 = 1e-2;
         const MAX_ITERATIONS: usize = 100;
-        let (target, mut count) = (REDUCTION * crate::sparse::vector::norm(r), 0);
+        let (target, mut count) = (REDUCTION * spread::norm(self.1, r), 0);
         let step = &mut |residual: f64| {
             count += 1;
             let goes_on = residual > target && count < MAX_ITERATIONS;
@@ -147,7 +149,7 @@ impl Method {
         set_up: impl Fn(&System, Settings) -> Result<S> + Send + Sync + 'static,
     ) -> Self {
         let method = Self::new(name, help, settings, move |system, settings| {
-            Ok(Instance::Whole(Whole(Box::new(set_up(system, settings)?))))
+            Ok(Instance::Whole(Whole(Box::new(set_up(system, settings)?), system.ranks())))
         });
         Self { krylov: ["none"; 2], ..method }
     }

@@ -7,8 +7,12 @@ use super::method::{BuiltIn, Method};
 use super::{factor, multilevel};
 use crate::error::{Error, Result};
 
-pub(super) static METHODS: LazyLock<Vec<Method>> =
-    LazyLock::new(|| BUILT_IN.iter().map(BuiltIn::method).collect());
+pub(super) static METHODS: LazyLock<Vec<Method>> = LazyLock::new(|| {
+    let methods = BUILT_IN.iter().map(BuiltIn::method);
+    #[cfg(feature = "mpi")]
+    let methods = methods.chain([super::petsc::method()]);
+    methods.collect()
+});
 
 #[rustfmt::skip]
 static BUILT_IN: &[BuiltIn] = &[

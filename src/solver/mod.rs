@@ -31,8 +31,11 @@ mod multilevel;
 mod null_space;
 pub(crate) mod options;
 mod ordering;
+#[cfg(feature = "mpi")]
+pub(crate) mod petsc;
 mod plan;
 mod settings;
+mod spread;
 mod stopping;
 mod structure;
 mod survey;

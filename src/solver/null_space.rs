@@ -6,10 +6,12 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use super::spread;
 use super::structure::{Structure, System};
 use super::survey::ROUNDING;
 use crate::error::{Error, Result};
 use crate::parallel;
+use crate::ranks::Sharing;
 use crate::sparse::memory::prefetch;
 use crate::sparse::{Accumulator, Matrix, vector};
 
@@ -19,6 +21,8 @@ pub(super) struct NullSpace {
     pub(super) sets: Vec<Vec<u32>>,
     /// Whether Aᵀ does too, so that a right side must sum to zero on the set.
     conserved: Vec<bool>,
+    /// Among ranks, a set has the members that this one owns or copies, which may be none.
+    sharing: Arc<Sharing>,
 }
 
 /// Disjoint sets that threads may join at the same time. The root of a set is its least member.
@@ -61,10 +65,11 @@ fn column_sizes(matrix: &Matrix) -> Vec<f64> {
 
 /// Whether a few sweeps show that nothing floats in `field`. A row is held by a held neighbour, which
 /// is mostly its first, so this reads little of the matrix.
-fn is_held(matrix: &Matrix, field: &Range<usize>) -> bool {
+fn is_held(matrix: &Matrix, field: &Range<usize>, sharing: &Sharing) -> bool {
     /// Enough for the numberings of meshes; a long spiral is left to the full search.
     const SWEEPS: usize = 6;
-    let (mut held, mut open) = (vec![false; field.len()], Vec::from_iter(field.clone()));
+    let (mut held, mut open) =
+        (vec![false; field.len()], Vec::from_iter(field.clone().filter(|&i| sharing.owns(i))));
     for _ in 0..SWEEPS {
         let before = open.len();
         open.retain(|&i| {
@@ -90,17 +95,29 @@ fn is_held(matrix: &Matrix, field: &Range<usize>) -> bool {
 
 /// The unknowns that a row holds within one field move together. They float unless some row
 /// feels them all move by the same amount.
-pub(super) fn floating_sets(matrix: &Matrix, fields: &[Range<usize>]) -> Vec<Vec<u32>> {
+pub(super) fn floating_sets(
+    matrix: &Matrix,
+    fields: &[Range<usize>],
+    sharing: &Sharing,
+) -> Vec<Vec<u32>> {
     let size = matrix.rows();
-    let held = parallel::map(fields, |field| is_held(matrix, field));
-    let suspects: Vec<_> =
-        fields.iter().zip(held).filter(|(_, held)| !held).map(|pair| pair.0).collect();
+    let held = parallel::map(fields, |field| is_held(matrix, field, sharing));
+    let suspects: Vec<_> = fields
+        .iter()
+        .zip(held)
+        .filter(|(_, held)| sharing.ranks().any(!held))
+        .map(|pair| pair.0)
+        .collect();
     if suspects.is_empty() {
         return Vec::new();
     }
     let (forest, all_columns) =
         (Forest((0..size as u32).map(AtomicU32::new).collect()), matrix.parts().1);
-    let coupled_sizes = if fields.len() > 1 { column_sizes(matrix) } else { Vec::new() };
+    let mut coupled_sizes = Vec::new();
+    if fields.len() > 1 {
+        coupled_sizes = column_sizes(matrix);
+        sharing.halo.merge(&mut coupled_sizes, f64::max);
+    }
     let anchors = vector::in_chunks(size, &|rows| {
         let mut anchors = Vec::new();
         for i in rows {
@@ -127,6 +144,11 @@ pub(super) fn floating_sets(matrix: &Matrix, fields: &[Range<usize>]) -> Vec<Vec
     });
     let mut anchored = vec![false; size];
     anchors.into_iter().flatten().for_each(|member| anchored[forest.root(member) as usize] = true);
+    if !sharing.ranks().is_alone() {
+        let (rows, root) =
+            (suspects.into_iter().cloned().flatten(), |i| forest.root(i as u32) as usize);
+        return spread::unheld_sets(sharing, rows, root, &anchored);
+    }
     let mut sets = BTreeMap::<u32, Vec<u32>>::new();
     let unknowns = suspects.into_iter().flat_map(|field| field.start as u32..field.end as u32);
     for (i, root) in
@@ -137,10 +159,11 @@ pub(super) fn floating_sets(matrix: &Matrix, fields: &[Range<usize>]) -> Vec<Vec
     sets.into_values().collect()
 }
 
+/// Unlike a row, a column cancels only between cells, each with its own rounding of the geometry.
+const CANCELLED: f64 = 1e-10;
+
 /// Whether the rows of `set` add up to zero. The accumulators are scratch.
 fn rows_cancel(matrix: &Matrix, set: &[u32], [sums, sizes]: &mut [Accumulator<f64>; 2]) -> bool {
-    /// Unlike a row, a column cancels only between cells, each with its own rounding of the geometry.
-    const CANCELLED: f64 = 1e-10;
     for &i in set {
         let entries = matrix.entries(i as usize).filter(|&(_, value)| value != 0.0);
         // All the entries of a column may be the rounding of zeros.
@@ -154,31 +177,40 @@ fn rows_cancel(matrix: &Matrix, set: &[u32], [sums, sizes]: &mut [Accumulator<f6
     cancel
 }
 
-fn sum(set: &[u32], values: &[f64]) -> f64 {
+fn sum(sharing: &Sharing, set: &[u32], term: impl Fn(usize) -> f64) -> f64 {
     // Summed in chunks, which keeps the rounding of millions of terms small.
-    set.chunks(1024).map(|chunk| chunk.iter().map(|&i| values[i as usize]).sum::<f64>()).sum()
+    let part = |chunk: &[u32]| {
+        chunk.iter().map(|&i| i as usize).filter(|&i| sharing.owns(i)).map(&term).sum::<f64>()
+    };
+    sharing.ranks().sum(set.chunks(1024).map(part).sum())
 }
 
-fn remove_mean(set: &[u32], values: &mut [f64]) {
-    let mean = sum(set, values) / set.len() as f64;
+fn size(sharing: &Sharing, set: &[u32]) -> usize {
+    sharing.count(set.iter().map(|&i| i as usize))
+}
+
+fn remove_mean(sharing: &Sharing, set: &[u32], values: &mut [f64]) {
+    let mean = sum(sharing, set, |i| values[i]) / size(sharing, set) as f64;
     set.iter().for_each(|&i| values[i as usize] -= mean);
 }
 
 /// Fails if `b` does not sum to zero on one of the `sets`, closely enough for a residual of `target`.
 pub(super) fn check_balance<'a>(
+    sharing: &Sharing,
     sets: impl Iterator<Item = &'a Vec<u32>>,
     b: &[f64],
     target: f64,
 ) -> Result<()> {
     for set in sets {
-        let (net, gross) = (sum(set, b), set.iter().map(|&i| b[i as usize].abs()).sum::<f64>());
-        if net.abs() > target * (set.len() as f64).sqrt() && net.abs() > ROUNDING * gross {
+        let (net, gross) = (sum(sharing, set, |i| b[i]), sum(sharing, set, |i| b[i].abs()));
+        let count = size(sharing, set);
+        if net.abs() > target * (count as f64).sqrt() && net.abs() > ROUNDING * gross {
             return Err(Error::solve(format!(
                 "the system is singular and has no solution: the right side must sum to zero over \
                  the {} connected unknowns from unknown {} on (counted from 0), but its imbalance \
                  is {net:.3e}, {:.1e} of its magnitude; fix a value there or balance the sources",
-                set.len(),
-                set[0],
+                count,
+                sharing.ranks().first_of(set.first().copied()).unwrap_or(0),
                 net.abs() / gross
             )));
         }
@@ -196,17 +228,25 @@ impl Structure {
 impl NullSpace {
     pub(super) fn new(system: &System) -> Self {
         let (matrix, fields) = (&*system.matrix, system.fields());
-        if fields.len() == 1 && !system.survey().may_float() {
+        let sharing = system.structure.sharing.clone();
+        let is_spread = !sharing.ranks().is_alone();
+        if fields.len() == 1 && !is_spread && !system.survey().may_float() {
             return Self::default();
         }
-        let sets = floating_sets(matrix, &fields);
-        let conserved = if sets.is_empty() || system.is_symmetric() {
+        let sets = floating_sets(matrix, &fields, &sharing);
+        let conserved = if is_spread {
+            sets.iter().map(|set| spread::rows_cancel(&sharing, matrix, set, CANCELLED)).collect()
+        } else if sets.is_empty() || system.is_symmetric() {
             vec![true; sets.len()]
         } else {
             let mut columns = [(); 2].map(|()| Accumulator::new(matrix.rows()));
             sets.iter().map(|set| rows_cancel(matrix, set, &mut columns)).collect()
         };
-        Self { sets, conserved }
+        Self { sets, conserved, sharing }
+    }
+
+    pub(super) fn sizes(&self) -> impl Iterator<Item = usize> {
+        self.sets.iter().map(|set| size(&self.sharing, set))
     }
 
     pub(super) fn conserved_sets(&self) -> impl Iterator<Item = &Vec<u32>> {
@@ -218,12 +258,15 @@ impl NullSpace {
 
     /// Gives `x` zero mean on each set.
     pub(super) fn centre(&self, x: &mut [f64]) {
-        self.sets.iter().for_each(|set| remove_mean(set, x));
+        self.sets.iter().for_each(|set| remove_mean(&self.sharing, set, x));
     }
 
     /// Removes from a residual the part that no solution can remove.
     pub(super) fn project(&self, r: &mut [f64]) {
-        self.conserved_sets().for_each(|set| remove_mean(set, r));
+        self.conserved_sets().for_each(|set| remove_mean(&self.sharing, set, r));
+        if !self.sets.is_empty() {
+            self.sharing.foreign(0..r.len()).for_each(|i| r[i] = 0.0);
+        }
     }
 
     /// The matrix with one unknown of each set tied to zero by a spring of its own stiffness. It is
@@ -236,7 +279,15 @@ impl NullSpace {
             let stiffer = |a: &&u32, b: &&u32| {
                 diagonal[**a as usize].abs().total_cmp(&diagonal[**b as usize].abs())
             };
-            let i = *set.iter().max_by(stiffer).expect("sets are not empty") as usize;
+            let own = set
+                .iter()
+                .filter(|&&i| self.sharing.owns(i as usize))
+                .max_by(stiffer)
+                .map(|&i| i as usize);
+            let (ranks, stiffness) = (system.ranks(), own.map_or(-1.0, |i| diagonal[i].abs()));
+            let holder =
+                ranks.first_of((stiffness == ranks.maximum(stiffness)).then_some(ranks.index()));
+            let Some(i) = own.filter(|_| holder == Some(ranks.index())) else { continue };
             // Without a diagonal, as for a pressure, the Schur complement gives the size and sign.
             let through = |(k, value): (usize, f64)| -value * matrix.get(k, i) / diagonal[k];
             let schur = matrix.entries(i).map(through).filter(|term| term.is_finite()).sum();

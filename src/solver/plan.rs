@@ -45,6 +45,10 @@ impl Plan {
         own: Option<Box<dyn Preconditioner>>,
     ) -> Result<Self> {
         let is_own = own.is_some();
+        let mut options = options.clone();
+        if options.method == "auto" && !system.ranks().is_alone() {
+            options.method = "petsc".into();
+        }
         if !is_own && options.method == "auto" {
             auto::add_grid(&mut system);
         }
@@ -115,6 +119,9 @@ impl Plan {
         const FEW: f64 = 4e6;
         if let Some(price) = self.economy.price {
             return price;
+        }
+        if self.options.method == "petsc" {
+            return *self.economy.price.insert(Price { set_up: f64::INFINITY, ..self.price });
         }
         let forecast = direct::forecast(self.grounded().as_ref().unwrap_or(&self.system));
         let mut price = Price::direct(&self.system, &forecast);

@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::spread;
 use super::survey::Survey;
 use super::traits::Operator;
 use crate::error::{Error, Result};
+use crate::ranks::{Ranks, Sharing};
 use crate::sparse::{Matrix, NodeBlocks, Repeats, has_node_blocks};
 
 /// Optional facts about a system that let faster methods apply. Cloning is cheap.
@@ -16,6 +18,8 @@ pub struct Structure {
     pub(crate) parents: Option<Arc<Parents>>,
     pub(crate) near_null_space: Arc<Vec<Vec<f64>>>,
     pub(crate) first_order: Option<Arc<Matrix>>,
+    /// See [`spread`].
+    pub(crate) sharing: Arc<Sharing>,
 }
 
 /// The refinement history of the unknowns. Within a level, index order is creation order.
@@ -118,7 +122,8 @@ impl Structure {
 
     /// Whether nothing tells what kind of unknowns these are.
     pub(super) fn is_blank(&self) -> bool {
-        self.grid.is_empty()
+        self.sharing.ranks().is_alone()
+            && self.grid.is_empty()
             && self.blocks.len() <= 1
             && self.near_null_space.is_empty()
             && self.first_order.is_none()
@@ -225,7 +230,18 @@ impl System {
     }
 
     pub(crate) fn survey(&self) -> &Survey {
-        cached(&self.survey, || Survey::new(&self.matrix, self.repeats()))
+        cached(&self.survey, || {
+            let mut survey = Survey::new(&self.matrix, self.repeats());
+            if !self.ranks().is_alone() {
+                survey.diagonal = spread::diagonal(&self.structure.sharing, &self.matrix);
+                survey.loss = self.ranks().sum(survey.loss);
+            }
+            survey
+        })
+    }
+
+    pub(super) fn ranks(&self) -> Ranks {
+        self.structure.sharing.ranks()
     }
 
     fn repeats(&self) -> &Repeats {

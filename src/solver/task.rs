@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
+use super::spread;
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 use crate::sparse::vector;
 
 /// What a solve did.
@@ -39,14 +41,15 @@ pub(super) struct Task<'a> {
     pub(super) b: &'a [f64],
     pub(super) x: &'a mut [f64],
     pub(super) size: f64,
+    pub(super) ranks: Ranks,
     /// The last entry is the true residual of x whenever no method is running.
     pub(super) history: Vec<f64>,
     pub(super) observer: &'a mut Listener<'a>,
 }
 
 /// The norm of `values`, if they are finite and as many as the `rows`.
-fn check_vector(what: &str, values: &[f64], rows: usize) -> Result<f64> {
-    let (length, norm) = (values.len(), vector::norm(values));
+fn check_vector(what: &str, values: &[f64], (rows, ranks): (usize, Ranks)) -> Result<f64> {
+    let (length, norm) = (values.len(), spread::norm(ranks, values));
     if length != rows {
         return Err(Error::input(format!(
             "{what} has {length} entries, but the matrix has {rows} rows"
@@ -63,7 +66,7 @@ fn check_vector(what: &str, values: &[f64], rows: usize) -> Result<f64> {
 impl Task<'_> {
     /// Checks the vectors, lets `work` solve for them, and returns the statistics of the history.
     pub(super) fn carry_out(
-        rows: usize,
+        rows @ (_, ranks): (usize, Ranks),
         b: &[f64],
         x: &mut [f64],
         observer: &mut Listener,
@@ -73,19 +76,19 @@ impl Task<'_> {
         check_vector("the start", x, rows)?;
         let solve = |b: &[f64], x: &mut [f64], size: f64| {
             let observer = &mut |iteration, residual| observer(iteration, residual);
-            let mut task = Task { b, x, size, history: vec![1.0], observer };
+            let mut task = Task { b, x, size, ranks, history: vec![1.0], observer };
             work(&mut task).map(|()| task.history)
         };
         let history = if (1e-100..1e100).contains(&size) {
             solve(b, x, size)?
-        } else if vector::largest(b) == 0.0 {
+        } else if spread::largest(ranks, b) == 0.0 {
             x.fill(0.0);
             vec![0.0]
         } else {
             // Squares would leave the range of numbers.
-            let scale = vector::unit_scale(vector::largest(b));
+            let scale = vector::unit_scale(spread::largest(ranks, b));
             let [b, mut scaled] = [b, x].map(|v| v.iter().map(|v| scale * v).collect::<Vec<_>>());
-            let history = solve(&b, &mut scaled, vector::norm(&b))?;
+            let history = solve(&b, &mut scaled, spread::norm(ranks, &b))?;
             vector::update(x, &scaled, |_, x| x / scale);
             check_vector("the solution", x, rows).map_err(|error| Error::solve(error.message()))?;
             history
