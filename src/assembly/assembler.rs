@@ -49,7 +49,9 @@ impl Form {
             Ok(())
         };
         let shares = Rows::share(space, residual, matrix).into_iter().enumerate();
-        space.ranks.agree(parallel::map(shares, task).into_iter().collect())
+        space.ranks.agree(parallel::map(shares, task).into_iter().collect::<Result<()>>())?;
+        space.complete(residual);
+        Ok(())
     }
 
     /// The magnitudes of what the cells add to a field's rows, summed.
@@ -57,7 +59,8 @@ impl Form {
         let mut sum = 0.0;
         for job in self.jobs.iter().filter(|job| job.tally.is_none()) {
             let width = space.table(field, job.patch.kind).width;
-            run(job, &job.patch.cells, (space, state), false, &mut |local, cells| {
+            let own = job.patch.owned(&space.mesh);
+            let done = run(job, &own.cells, (space, state), false, &mut |local, cells| {
                 let rows = local.first_row[field]
                     .map_or(&[][..], |first| &local.residual[first..][..width]);
                 sum += rows
@@ -65,7 +68,8 @@ impl Form {
                     .flat_map(|row| &row[..cells.len()])
                     .map(|entry| entry.abs())
                     .sum::<f64>();
-            })?;
+            });
+            space.ranks.agree(done)?;
         }
         Ok(space.ranks.sum(sum))
     }

@@ -67,19 +67,19 @@ pub(super) fn conditions(
         let on_sides = Patch::of_facets(held, mesh, equations).into_iter();
         let nodes = match locus {
             Locus::Mark(mark) => marked_nodes(domain, order, &mesh.marks()[*mark]),
-            Locus::Point(at) => [nearest_node(domain, order, at, name)?].into(),
+            Locus::Point(at) => nearest_node(domain, order, at, name)?.into_iter().collect(),
             Locus::Rest | Locus::Boundary(_) | Locus::Interfaces => BTreeSet::new(),
         };
+        // The node takes the place of the side in the key.
         let mut by_node: BTreeMap<_, Vec<u32>> = BTreeMap::new();
         for (cell, node) in nodes {
-            let like = (equations.material_of(cell, mesh), mesh.cell(cell as usize).0, node);
+            let like =
+                (equations.material_of(cell, mesh), mesh.cell(cell as usize).0, Some(node), None);
             by_node.entry(like).or_default().push(cell);
         }
-        let at_nodes = by_node.into_iter().map(|((.., node), cells)| {
-            (
-                Patch::of_cell(cells[0] as usize, mesh, equations).with_cells(cells),
-                Places::Node { order, node },
-            )
+        let at_nodes = Patch::of_lists(by_node, mesh).into_iter().map(|mut patch| {
+            let node = patch.side.take().unwrap_or(0);
+            (patch, Places::Node { order, node })
         });
         for (patch, nodes) in on_sides.map(|patch| (patch, Places::Nodes(order))).chain(at_nodes) {
             let law = imposed(equations, [field, index], &patch, nodes, graph)?;
@@ -101,9 +101,10 @@ fn facets(domain: Domain<'_>, (name, locus): &(Name, Locus), law: Law) -> Result
         Locus::Interfaces | Locus::Mark(_) | Locus::Point(_) => Vec::new(),
     };
     let is_outer = |facet: &Facet| domain.across(*facet).is_none();
+    let ranks = domain.mesh.ranks();
     match law {
-        Law::Flux { .. } if facets.iter().any(is_outer) => facets.retain(is_outer),
-        Law::Flux { outflow: true, .. } if !facets.is_empty() => {
+        Law::Flux { .. } if ranks.any(facets.iter().any(is_outer)) => facets.retain(is_outer),
+        Law::Flux { outflow: true, .. } if ranks.any(!facets.is_empty()) => {
             return Err(name
                 .origin
                 .error("nothing can flow out of an interior or periodic boundary"));
@@ -113,7 +114,7 @@ fn facets(domain: Domain<'_>, (name, locus): &(Name, Locus), law: Law) -> Result
                 facets.into_iter().filter_map(|f| Some([f, domain.across(f)?])).flatten().collect();
             facets.sort_unstable();
             facets.dedup();
-            if facets.is_empty() {
+            if ranks.all(facets.is_empty()) {
                 return Err(name.origin.error(
                     "a `conductance` needs the field on both sides of the boundary; towards the \
                      outside use `transfer` and `ambient`",
@@ -152,26 +153,33 @@ fn marked_nodes(domain: Domain<'_>, order: usize, mark: &Mark) -> BTreeSet<(u32,
     nodes
 }
 
-/// A cell, and its node that is nearest of all to a point.
-fn nearest_node(domain: Domain<'_>, order: usize, at: &[f64], name: &Name) -> Result<(u32, usize)> {
+/// A cell, and its node that is nearest of all to a point, if this rank has it.
+fn nearest_node(
+    domain: Domain<'_>,
+    order: usize,
+    at: &[f64],
+    name: &Name,
+) -> Result<Option<(u32, usize)>> {
     let (mesh, point) = (domain.mesh, [0, 1, 2].map(|axis| at.get(axis).copied().unwrap_or(0.0)));
-    let bounds = Bounds::around(mesh.points().iter().copied());
+    let bounds = mesh.whole_bounds();
     if !bounds.widened(POINT_MARGIN * bounds.extent()).meets(&Bounds { min: point, max: point }) {
         return Err(name.origin.error(format!("the point {at:?} lies outside the mesh")));
     }
     let (pairs, mut nearest) =
-        (CellKind::ALL.map(|kind| node_pairs(kind, order)), (f64::INFINITY, (0, 0)));
+        (CellKind::ALL.map(|kind| node_pairs(kind, order)), (f64::INFINITY, [0; 2]));
     for cell in domain.cells() {
         let (kind, corners) = mesh.cell(cell);
         for (node, pair) in pairs[kind as usize].iter().enumerate() {
             let [a, b] = pair.map(|end| mesh.points()[corners[end] as usize]);
             let distance = squared_distance(between(a, b, 0.5), point);
             if distance < nearest.0 {
-                nearest = (distance, (cell as u32, node));
+                nearest = (distance, [mesh.whole_number(cell), node as u64]);
             }
         }
     }
-    Ok(nearest.1)
+    // The bits of numbers that are not negative ascend with them.
+    let all = mesh.ranks().union([[nearest.0.to_bits(), nearest.1[0], nearest.1[1]]]);
+    Ok(mesh.cell_numbered(all[0][1]).map(|cell| (cell as u32, all[0][2] as usize)))
 }
 
 /// A formula as it reads on a patch. On a side, a field that exists beyond it has its value there.

@@ -12,6 +12,10 @@ use crate::sparse::vector::CHUNK;
 /// An entry that was taken out of the matrix: row, column and value.
 pub(crate) type Removed = (u32, u32, f64);
 
+/// What a rank tells the others of an unknown that is not free.
+const FIXED: u8 = 1;
+const TIED: u8 = 2;
+
 pub(crate) struct Constraints {
     /// Those with a boundary value, and those in no cell where their field has an equation.
     pub is_fixed: Vec<bool>,
@@ -19,6 +23,8 @@ pub(crate) struct Constraints {
     pub fixed: Vec<u32>,
     /// Those whose boundary value depends on unknowns, and so is an equation of its own.
     pub(super) tied: Vec<u32>,
+    /// Whether any rank has one.
+    pub(super) has_ties: bool,
     /// By block: how many have no equation.
     pub(super) idle: Vec<usize>,
 }
@@ -32,8 +38,8 @@ impl Constraints {
                 let cells = support.iter().flat_map(|&patch| weak_form.cells[patch].cells.iter());
                 let active = cells.flat_map(|&cell| space.unknowns(field, cell as usize));
                 active.for_each(|unknown| is_fixed[unknown] = false);
-                idle[field] = is_fixed[space.range(field)].iter().filter(|&&idle| idle).count();
             }
+            idle[field] = space.sharing.count(space.range(field).filter(|&row| is_fixed[row]));
         }
         // Where boundaries meet, the later one holds.
         let (mut tied, mut held) = (BTreeSet::new(), Vec::new());
@@ -50,8 +56,25 @@ impl Constraints {
         }
         held.into_iter().for_each(|unknown| is_fixed[unknown] = true);
         tied.iter().for_each(|&unknown| is_fixed[unknown as usize] = false);
+        if !space.ranks.is_alone() {
+            // The owner of an unknown sees all the cells and sides there.
+            let role = |k: usize| {
+                if is_fixed[k] {
+                    FIXED
+                } else if tied.contains(&(k as u32)) {
+                    TIED
+                } else {
+                    0
+                }
+            };
+            let mut roles = Vec::from_iter((0..space.size()).map(role));
+            space.sharing.halo.exchange(&mut roles);
+            is_fixed = roles.iter().map(|&role| role == FIXED).collect();
+            tied = (0..space.size() as u32).filter(|&k| roles[k as usize] == TIED).collect();
+        }
+        let has_ties = space.ranks.any(!tied.is_empty());
         let fixed = (0..space.size() as u32).filter(|&k| is_fixed[k as usize]).collect();
-        Self { is_fixed, fixed, tied: tied.into_iter().collect(), idle }
+        Self { is_fixed, fixed, tied: tied.into_iter().collect(), has_ties, idle }
     }
 
     /// A field's rows that a boundary value sets.

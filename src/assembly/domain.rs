@@ -47,7 +47,9 @@ impl Domain<'_> {
             false => {
                 self.mesh.neighbours();
                 let sides = self.cells().flat_map(|cell| self.mesh.sides_of(cell));
-                sides.filter(|&facet| self.across(facet).is_none()).collect()
+                sides
+                    .filter(|&facet| self.across(facet).is_none() && !self.mesh.is_severed(facet))
+                    .collect()
             }
         }
     }

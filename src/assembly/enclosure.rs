@@ -21,8 +21,8 @@ pub(crate) struct Enclosure {
 
 impl Enclosure {
     /// The field is on finite volumes, and has no `velocity`.
-    pub fn new(problem: &Problem, rows: Vec<usize>) -> Self {
-        let (space, field) = (&problem.space, problem.space.field_of(rows[0]));
+    pub fn new(problem: &Problem, field: usize, rows: Vec<usize>) -> Self {
+        let space = &problem.space;
         let (numbering, mut is_inside) =
             (space.numbering(field), vec![false; space.range(field).len()]);
         rows.iter().for_each(|row| is_inside[row - space.range(field).start] = true);
@@ -46,8 +46,10 @@ impl Enclosure {
                         .any(|&(k, _)| inside(&own[k]) != inside(&beyond[k]))
                 }
             };
-            let touched = job.patch.filtered(|cell| numbering.of(cell).iter().any(inside));
-            for (patch, integrals) in [(job.patch.filtered(is_cut), exchanges), (touched, sources)]
+            let touched =
+                job.patch.filtered(&space.mesh, |cell| numbering.of(cell).iter().any(inside));
+            for (patch, integrals) in
+                [(job.patch.filtered(&space.mesh, is_cut), exchanges), (touched, sources)]
             {
                 patch.into_iter().for_each(|patch| {
                     form.add(&space.orders, &mut graph, &patch, integrals.clone())
@@ -63,10 +65,13 @@ impl Enclosure {
     }
 
     pub fn sum(&self, problem: &Problem, vector: &[f64]) -> f64 {
-        problem.space.ranks.sum(self.rows.iter().filter_map(|&row| vector.get(row)).sum())
+        problem
+            .space
+            .sharing
+            .sum(self.rows.iter().copied(), |row| vector.get(row).copied().unwrap_or(0.0))
     }
 
-    /// The derivatives of that by all unknowns. `room` has the pattern of the Jacobian.
+    /// This rank's share of its derivatives by all unknowns. `room` has the pattern of the Jacobian.
     pub fn slopes(&self, problem: &Problem, state: &State, room: &mut Matrix) -> Result<Vec<f64>> {
         let mut slopes = memory::zeroed(problem.space.size());
         vector::fill(room.parts_mut().2, 0.0);
@@ -74,6 +79,7 @@ impl Enclosure {
         slopes.fill(0.0);
         self.rows
             .iter()
+            .filter(|&&row| problem.space.sharing.owns(row))
             .flat_map(|&row| room.entries(row))
             .for_each(|(column, entry)| slopes[column] += entry);
         Ok(slopes)

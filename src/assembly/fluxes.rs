@@ -28,7 +28,7 @@ pub(crate) fn cell_fluxes(problem: &Problem, field: usize, state: &State) -> Res
                 flux = graph.scale(0.5, flux);
             }
             let moments = graph.vector(Input::Edge).map(|edge| graph.multiply(flux, edge));
-            let places = edges(equation.terms, space.mesh.grid().is_some());
+            let places = edges(equation.terms, space.mesh.is_aligned());
             along_edges = problem
                 .kernel(&graph, patch, places, &moments[..dimension], vec![])
                 .integrate(space, state)?;

@@ -97,7 +97,9 @@ pub(crate) fn movements(problem: &Problem, state: &State, times: &[f64]) -> Resu
     let most = (WATCHED_CELLS[0] / loads.len().max(1)).max(WATCHED_CELLS[1]);
     let watch = |(patch, load): (&Patch, Id)| {
         // The golden ratio spreads the cells evenly, and misses the rows of a grid.
+        let patch = patch.owned(&problem.space.mesh);
         let count = patch.cells.len();
+        let most = (most * count).div_ceil(problem.space.ranks.total(count).max(1));
         let spread = |k: usize| {
             if count <= most {
                 k
@@ -146,9 +148,10 @@ fn movement(
     };
     let parts = parallel::map(sites.chunks(64 * (inputs.len() + 1)), of_sites);
     let summed = |k: usize| {
-        (0..times.len())
-            .map(|m| problem.space.ranks.sum(parts.iter().map(|part| part[m][k]).sum()))
-            .collect()
+        let mut sums =
+            Vec::from_iter((0..times.len()).map(|m| parts.iter().map(|part| part[m][k]).sum()));
+        problem.space.ranks.sum_each(&mut sums);
+        sums
     };
     Ok(Movement { totals: summed(0), changes: summed(1), distances: summed(2) })
 }

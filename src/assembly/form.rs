@@ -8,6 +8,7 @@ use super::patch::Patch;
 use super::rule::Places;
 use crate::expr::{Graph, Id, Input, Part};
 use crate::physics::Check;
+use crate::ranks::Ranks;
 
 /// Σ weight · formula · (a part of the test function of `field`), over some places in each cell.
 #[derive(Clone)]
@@ -97,14 +98,20 @@ pub(super) struct Share {
     pub weight: f64,
 }
 
+/// Weights for the rows of one field, which are then summed.
+pub(super) struct Tally {
+    /// Sorted by cell.
+    shares: Vec<Share>,
+    /// In a problem, the scalar whose row the sum is.
+    target: usize,
+}
+
 /// Everything that is integrated over one patch.
 pub(super) struct Job {
     pub patch: Patch,
     pub integrals: Vec<Integral>,
     pub stages: Vec<Stage>,
-    /// With these, sorted by cell, its one field's rows are weighted and summed. In a problem the
-    /// sum is the row of the scalar that the shares aim at.
-    pub tally: Option<Arc<Vec<Share>>>,
+    pub tally: Option<Arc<Tally>>,
     /// The cells that touch each thread's rows, once the assembler has looked.
     pub by_thread: OnceLock<Vec<Vec<u32>>>,
 }
@@ -112,12 +119,12 @@ pub(super) struct Job {
 impl Job {
     /// The block that gets what is tested with a field.
     pub fn target(&self, field: usize) -> usize {
-        self.tally.as_ref().map_or(field, |shares| shares[0].target as usize)
+        self.tally.as_ref().map_or(field, |tally| tally.target)
     }
 
     /// The shares of a cell.
     pub fn shares_of(&self, cell: u32) -> impl Iterator<Item = &Share> {
-        let shares = self.tally.as_deref().map_or(&[][..], Vec::as_slice);
+        let shares = self.tally.as_deref().map_or(&[][..], |tally| &tally.shares);
         let first = shares.partition_point(|share| share.cell < cell);
         shares[first..].iter().take_while(move |share| share.cell == cell)
     }
@@ -144,7 +151,7 @@ impl Form {
     /// Adds a weighted sum of one field's integrals, over the cells like a patch's that have shares.
     pub fn add_tally(
         &mut self,
-        orders: &[usize],
+        (orders, ranks): (&[usize], Ranks),
         graph: &mut Graph,
         (like, mut shares): (&Patch, Vec<Share>),
         integrals: Vec<Integral>,
@@ -152,8 +159,13 @@ impl Form {
         shares.sort_by_key(|share| share.cell);
         let patch =
             like.with_cells(shares.chunk_by(|a, b| a.cell == b.cell).map(|own| own[0].cell));
-        if !shares.is_empty() {
-            self.add_job(orders, graph, (&patch, Some(Arc::new(shares))), integrals);
+        if let Some(target) = ranks.first_of(shares.first().map(|share| share.target as usize)) {
+            self.add_job(
+                orders,
+                graph,
+                (&patch, Some(Arc::new(Tally { shares, target }))),
+                integrals,
+            );
         }
     }
 
@@ -161,7 +173,7 @@ impl Form {
         &mut self,
         orders: &[usize],
         graph: &mut Graph,
-        (patch, tally): (&Patch, Option<Arc<Vec<Share>>>),
+        (patch, tally): (&Patch, Option<Arc<Tally>>),
         mut integrals: Vec<Integral>,
     ) {
         integrals.iter_mut().for_each(|integral| integral.tests.retain(|test| test.1 != Id::ZERO));

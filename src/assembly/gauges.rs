@@ -37,7 +37,7 @@ pub(super) fn form(
                 weak_form
                     .cells
                     .iter()
-                    .filter_map(|patch| Some((patch.filtered(is_inside)?, 1.0)))
+                    .filter_map(|patch| Some((patch.filtered(mesh, is_inside)?, 1.0)))
                     .collect(),
                 is_mean,
             )
@@ -50,6 +50,8 @@ pub(super) fn form(
             (sides(context, block, facets, graph), is_mean)
         }
     };
+    let patches =
+        Vec::from_iter(patches.iter().map(|(patch, weight)| (patch.owned(mesh), *weight)));
     let mut size = if is_mean { 0.0 } else { 1.0 };
     for (patch, weight) in patches.iter().filter(|_| is_mean) {
         size += weight * space.ranks.sum(shape_integrals(space, patch, 0, None)?.iter().sum());

@@ -50,7 +50,7 @@ impl Geometry {
             kind,
             dimension,
             axisymmetric,
-            is_aligned: mesh.grid().is_some() && !kind.is_simplex(),
+            is_aligned: mesh.is_aligned() && !kind.is_simplex(),
             widths,
             corners,
             inverse,

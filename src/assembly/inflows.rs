@@ -59,9 +59,11 @@ impl InflowMeter {
             .iter()
             .for_each(|&(row, sum, weight)| sums[sum as usize] += weight * residual[row]);
         self.form.tally(space, state, &mut sums)?;
+        let mut fluxes = Vec::from_iter(self.accounts.iter().map(|account| sums[account.0]));
+        space.ranks.sum_each(&mut fluxes);
         let mut inflows = vec![Inflows::default(); self.region_count];
-        for (sum, region, name) in &self.accounts {
-            let (inflows, flux) = (&mut inflows[*region], space.ranks.sum(sums[*sum]));
+        for ((_, region, name), flux) in self.accounts.iter().zip(fluxes) {
+            let inflows = &mut inflows[*region];
             match name {
                 Some(name) => inflows.by_boundary.push((name.clone(), flux)),
                 None => inflows.total = flux,

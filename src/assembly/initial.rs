@@ -13,6 +13,7 @@ use super::state::State;
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part};
 use crate::physics::{Term, Terms};
+use crate::ranks::Ranks;
 
 /// Cells agree about a node if they differ by less than this share of the field's range.
 const AGREEMENT: f64 = 1e-6;
@@ -73,11 +74,15 @@ pub(crate) fn conserve_initial(problem: &Problem, field: usize, state: &mut Stat
     }
     let [least, most] =
         bounds(&Vec::from_iter(ends.iter().flatten().copied().filter(|v| v.is_finite())));
+    let [least, most] = space.ranks.bounds([least, most]);
     let is_disputed =
         |row: usize| ends[row - first][1] - ends[row - first][0] > AGREEMENT * (most - least);
 
     let disputes = patches.filter_map(|(patch, terms)| {
-        Some((patch.filtered(|cell| space.unknowns(field, cell).any(is_disputed))?, terms))
+        Some((
+            patch.filtered(&space.mesh, |cell| space.unknowns(field, cell).any(is_disputed))?,
+            terms,
+        ))
     });
     let (disputes, mut kernels) = (disputes.collect::<Vec<_>>(), Vec::new());
     for (patch, terms) in &disputes {
@@ -100,11 +105,13 @@ pub(crate) fn conserve_initial(problem: &Problem, field: usize, state: &mut Stat
     let rows: Vec<usize> = space.range(field).filter(|&row| is_disputed(row)).collect();
     let ends: Vec<[f64; 2]> = rows.iter().map(|row| ends[row - first]).collect();
     let mut trial = state.at_rest(state.values.clone());
-    let roots =
-        roots(ends, |values| excess(problem, field, &kernels, (&rows, values), &mut trial))?;
+    let roots = roots(space.ranks, ends, |values| {
+        excess(problem, field, &kernels, (&rows, values), &mut trial)
+    })?;
     for (row, root) in rows.into_iter().zip(roots) {
         state.values[row] = root.unwrap_or(state.values[row]);
     }
+    space.exchange(&mut state.values);
     Ok(())
 }
 
@@ -165,6 +172,7 @@ fn excess(
 /// The root of each of many functions between its `ends`, if its signs there differ, by regula
 /// falsi with the Illinois rule.
 fn roots(
+    ranks: Ranks,
     ends: Vec<[f64; 2]>,
     mut functions: impl FnMut(&[f64]) -> Result<Vec<f64>>,
 ) -> Result<Vec<Option<f64>>> {
@@ -179,7 +187,7 @@ fn roots(
         let open: Vec<usize> = (0..spans.len())
             .filter(|&k| spans[k] > 0.0 && at_new[k].abs() > 1e-14 * spans[k])
             .collect();
-        if open.is_empty() {
+        if ranks.all(open.is_empty()) {
             break;
         }
         let mut next = new.clone();

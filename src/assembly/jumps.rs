@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part};
 use crate::mesh::{Facet, Names};
 use crate::physics::{Material, Term};
+use crate::ranks::Ranks;
 
 /// An array on the cells with at most so many values tells materials apart. With more, it samples
 /// a continuous property.
@@ -62,6 +63,7 @@ impl Jumps {
         for input in graph.inputs(&formulas) {
             if let Input::CellData(array, k) = input {
                 labels.extend(few_values(
+                    mesh.ranks(),
                     (0..mesh.cell_count()).map(|cell| mesh.data()[array].at(cell)[k]),
                 ));
             }
@@ -72,7 +74,8 @@ impl Jumps {
         for switch in
             candidates.filter(|&id| graph.inputs(&[id]).iter().all(is_position)).take(MAX_SWITCHES)
         {
-            if let Some(label) = few_values(at_centres(problem, switch)?.into_iter()) {
+            if let Some(label) = few_values(mesh.ranks(), at_centres(problem, switch)?.into_iter())
+            {
                 labels.push(label);
                 switches.push(switch);
             }
@@ -105,12 +108,12 @@ impl Jumps {
 }
 
 /// The number of each value, if there are several, but few.
-fn few_values(values: impl Iterator<Item = f64>) -> Option<Vec<u32>> {
+fn few_values(ranks: Ranks, values: impl Iterator<Item = f64>) -> Option<Vec<u32>> {
     let mut known = Names::<u64>::default();
     let number = |value: f64| Some(known.number(&value.to_bits())).filter(|&k| k < MAX_MATERIALS);
-    let labels: Vec<u32> =
-        values.map(number).map(|k| k.map(|k| k as u32)).collect::<Option<_>>()?;
-    (known.list().len() > 1).then_some(labels)
+    let labels: Option<Vec<u32>> = values.map(number).map(|k| k.map(|k| k as u32)).collect();
+    let count = ranks.union(known.into_list()).len();
+    labels.filter(|_| (2..=MAX_MATERIALS).contains(&count))
 }
 
 /// A formula in the position, by cell.

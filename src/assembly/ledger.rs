@@ -157,7 +157,7 @@ impl<'a> Ledger<'a> {
         let openings = ledger.openings(&held);
         ledger.add_openings(&openings);
         ledger.add_pins(pins, &held, &openings);
-        ledger
+        ledger.united()
     }
 
     /// For a derived vector v: −∫ v·n over the rim of its `domain`.
@@ -178,7 +178,36 @@ impl<'a> Ledger<'a> {
             let tests = vec![(Part::Value, graph.dot(&vector.0, &inward))];
             ledger.add_given(&patch, &Integral { field: 0, places, tests, checks }, None);
         }
-        ledger
+        ledger.united()
+    }
+
+    /// With the accounts that other ranks have opened.
+    fn united(mut self) -> Self {
+        const GATES: [fn(usize) -> Gate; 4] =
+            [Gate::Boundary, Gate::Condition, Gate::Source, |_| Gate::Net];
+        let words = |&(region, gate): &Account| {
+            let [kind, index] = match gate {
+                Gate::Boundary(index) => [0, index],
+                Gate::Condition(index) => [1, index],
+                Gate::Source(index) => [2, index],
+                Gate::Net => [3, 0],
+            };
+            [region.map_or(0, |region| region + 1), kind, index]
+        };
+        for [region, kind, index] in
+            self.domain.mesh.ranks().union(self.accounts.list().iter().map(words))
+        {
+            self.accounts.number(&(region.checked_sub(1), GATES[kind](index)));
+        }
+        self
+    }
+
+    /// Whether this rank accounts for the flux at a node.
+    fn owns(&self, node: usize) -> bool {
+        let space = self.context.space;
+        space
+            .sharing
+            .owns(space.range(self.field).start + space.numbering(self.field).unknown(node))
     }
 
     /// Adds a gate to some sides, and opens its account with each part that ends there.
@@ -216,7 +245,7 @@ impl<'a> Ledger<'a> {
     fn add_given(&mut self, patch: &Patch, integral: &Integral, point: Option<Gate>) {
         let of_point = point.map(|gate| self.classes.number(&[Gate::Net, gate][..]));
         let mut shares = Vec::new();
-        for &cell in patch.cells.iter() {
+        for &cell in patch.owned(self.domain.mesh).cells.iter() {
             let class = of_point
                 .unwrap_or_else(|| self.class(Facet { cell, side: patch.side.unwrap_or(0) as u8 }));
             for &part in &self.parts[self.domain.mesh.zone(cell as usize)] {
@@ -273,6 +302,7 @@ impl<'a> Ledger<'a> {
                 nodes.on_side(opening.facet).map(|(local, node)| (node, index, local as u8)),
             );
         }
+        meetings.retain(|meeting| self.owns(meeting.0 as usize));
         meetings.sort_unstable();
         let (mut estimates, mut parts, mut open) = (BTreeMap::new(), Vec::new(), Vec::new());
         for at_node in meetings.chunk_by(|a, b| a.0 == b.0) {
@@ -387,7 +417,8 @@ impl<'a> Ledger<'a> {
         let taken = unknowns_on(&mut held.iter().copied());
         let counted =
             unknowns_on(&mut openings.iter().filter(|o| o.seam.is_none()).map(|o| o.facet));
-        for (own, (cell, gate)) in pins.into_iter().map(|(unknown, pin)| (unknown - first, pin)) {
+        let pins = pins.into_iter().filter(|pin| space.sharing.owns(pin.0));
+        for (own, (cell, gate)) in pins.map(|(unknown, pin)| (unknown - first, pin)) {
             for part in self.parts[self.zone(cell)].clone() {
                 for (gate, is_due) in
                     [(gate, !taken.contains(&own)), (Gate::Net, !counted.contains(&own))]
@@ -408,6 +439,7 @@ impl<'a> Ledger<'a> {
     /// The sums over cells and sides, with each share as `aim` turns it.
     pub fn form(&self, graph: &mut Graph, aim: impl Fn(Share) -> Option<Share>) -> Form {
         let (Context { equations, weak_form, .. }, mut form) = (self.context, Form::default());
+        let ranks = self.domain.mesh.ranks();
         let aimed =
             |shares: &[Share]| -> Vec<Share> { shares.iter().copied().filter_map(&aim).collect() };
         for (patch, shares, integral) in &self.tallies {
@@ -418,20 +450,24 @@ impl<'a> Ledger<'a> {
                 let inflow = graph.negate(outflow);
                 integral.tests.push((Part::Value, graph.unary(Unary::FiniteOrZero, inflow)));
             }
-            form.add_tally(&equations.orders, graph, (patch, aimed(shares)), vec![integral]);
+            form.add_tally(
+                (&equations.orders, ranks),
+                graph,
+                (patch, aimed(shares)),
+                vec![integral],
+            );
         }
         let mut by_cell: FxHashMap<u32, Vec<Share>> = FxHashMap::default();
         aimed(&self.of_cells)
             .into_iter()
             .for_each(|share| by_cell.entry(share.cell).or_default().push(share));
-        for job in
-            weak_form.balance.jobs.iter().filter(|job| job.tally.is_none() && !by_cell.is_empty())
-        {
+        let has_cells = ranks.any(!by_cell.is_empty());
+        for job in weak_form.balance.jobs.iter().filter(|job| job.tally.is_none() && has_cells) {
             let own: Vec<Integral> =
                 job.integrals.iter().filter(|i| i.field == self.field).cloned().collect();
             let cells = job.patch.cells.iter().filter(|_| !own.is_empty());
             let shares = cells.filter_map(|cell| by_cell.get(cell)).flatten().copied().collect();
-            form.add_tally(&equations.orders, graph, (&job.patch, shares), own);
+            form.add_tally((&equations.orders, ranks), graph, (&job.patch, shares), own);
         }
         form
     }

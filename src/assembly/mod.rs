@@ -65,7 +65,7 @@ pub(crate) use jumps::Jumps;
 pub(crate) use nodes::Nodes;
 pub(crate) use operators::Operators;
 pub(crate) use portions::Portions;
-pub(crate) use probe::Probe;
+pub(crate) use probe::{Probe, Spot};
 pub(crate) use problem::Problem;
 pub(crate) use quantities::{Nodal, Quantity, Storage};
 pub(crate) use space::{Space, bounds};

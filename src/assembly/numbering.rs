@@ -220,5 +220,5 @@ fn is_scattered(mesh: &Mesh) -> bool {
     };
     let samples = vector::sample(mesh.cell_count());
     let allowed = SCATTERED * samples.len() as f64;
-    mesh.grid().is_none() && samples.filter(is_torn).count() as f64 > allowed
+    !mesh.is_aligned() && samples.filter(is_torn).count() as f64 > allowed
 }

@@ -6,6 +6,7 @@
 
 use super::form::Form;
 use super::problem::Problem;
+use super::space::Space;
 use super::state::{Dependence, Stamp, State};
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input};
@@ -95,19 +96,19 @@ impl Operators {
             let is_near = |f| space.largest(f, &distance) <= REACH * space.spread(f, &state.values);
             if (0..space.block_count()).all(is_near) {
                 vector::add_scaled(&mut residual, 1.0, &anchor.residual);
-                self.add_products(&distance, state, &mut residual);
+                self.add_products(space, &distance, state, &mut residual);
                 return Ok(residual);
             }
         }
         let exact = problem.residual(state)?;
-        self.add_products(&memory::zeroed(space.size()), state, &mut residual);
+        self.add_products(space, &memory::zeroed(space.size()), state, &mut residual);
         vector::update(&mut residual, &exact, |changing, whole| whole - changing);
         self.anchor = Some(Anchor { values: state.values.clone(), residual, load, stamp });
         Ok(exact)
     }
 
     /// Adds K·`distance` + M·Σ wₖ·(u − uₖ).
-    fn add_products(&self, distance: &[f64], state: &State, sums: &mut [f64]) {
+    fn add_products(&self, space: &Space, distance: &[f64], state: &State, sums: &mut [f64]) {
         let [mut rate, mut product] = [(); 2].map(|()| memory::zeroed(distance.len()));
         vector::fused([&mut rate[..]], |range, [rate]| {
             for old in &state.earlier {
@@ -118,8 +119,9 @@ impl Operators {
         });
         for ((matrix, repeats), factor) in self.matrices.iter().zip([distance, &rate]) {
             // A step begins at the state before it, where the rate is zero.
-            if factor.iter().any(|&value| value != 0.0) {
+            if space.ranks.any(factor.iter().any(|&value| value != 0.0)) {
                 repeats.multiply(matrix, factor, &mut product);
+                space.complete(&mut product);
                 vector::add_scaled(sums, 1.0, &product);
             }
         }

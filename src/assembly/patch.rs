@@ -1,10 +1,16 @@
 //! Cells, or sides of cells, sorted so that one program serves a whole batch of them.
+//!
+//! All ranks have the same patches, though they may have no cells in some. So they compile the same
+//! formulas, and draw the same conclusions from them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::mesh::{CellKind, Facet, Mesh};
 use crate::physics::Equations;
+
+/// What the cells of a patch have in common: the first four of its fields.
+pub(super) type Key = (usize, CellKind, Option<usize>, Option<usize>);
 
 /// Cells of one kind and material, or the same side of each of them.
 #[derive(Clone)]
@@ -24,18 +30,48 @@ impl Patch {
             let is_box = usize::from(!mesh.cell(cell).0.is_simplex());
             lists[equations.material_of_zone[mesh.zone(cell)]][is_box].push(cell as u32);
         }
-        let patches = lists.into_iter().enumerate().flat_map(|(material, lists)| {
-            lists.into_iter().filter(|cells| !cells.is_empty()).map(move |cells| {
-                let kind = mesh.cell(cells[0] as usize).0;
-                Self { material, kind, side: None, beyond: None, cells: Arc::new(cells) }
-            })
+        let lists = lists.into_iter().enumerate().flat_map(|(material, lists)| {
+            lists
+                .into_iter()
+                .filter(|cells| !cells.is_empty())
+                .map(move |cells| ((material, mesh.cell(cells[0] as usize).0, None, None), cells))
         });
-        patches.collect()
+        Self::of_lists(lists.collect(), mesh)
     }
 
-    pub fn of_cell(cell: usize, mesh: &Mesh, equations: &Equations) -> Self {
-        let (material, kind) = (equations.material_of(cell as u32, mesh), mesh.cell(cell).0);
-        Self { material, kind, side: None, beyond: None, cells: Arc::new(vec![cell as u32]) }
+    /// A patch for each key that any rank has.
+    pub fn of_lists(mut lists: BTreeMap<Key, Vec<u32>>, mesh: &Mesh) -> Vec<Self> {
+        let number = |part: Option<usize>| part.map_or(0, |part| part + 1);
+        let words = |&(material, kind, side, beyond): &Key| {
+            [material, kind as usize, number(side), number(beyond)]
+        };
+        let keys = mesh.ranks().union(lists.keys().map(words)).into_iter();
+        let patch = |[material, kind, side, beyond]: [usize; 4]| {
+            let (kind, side, beyond) =
+                (CellKind::ALL[kind], side.checked_sub(1), beyond.checked_sub(1));
+            let cells = Arc::new(lists.remove(&(material, kind, side, beyond)).unwrap_or_default());
+            Self { material, kind, side, beyond, cells }
+        };
+        keys.map(patch).collect()
+    }
+
+    /// One cell, which some rank must have.
+    pub fn of_cell(cell: Option<usize>, mesh: &Mesh, equations: &Equations) -> Self {
+        let list = |cell: usize| {
+            let material = equations.material_of(cell as u32, mesh);
+            ((material, mesh.cell(cell).0, None, None), vec![cell as u32])
+        };
+        Self::of_lists(cell.map(list).into_iter().collect(), mesh).remove(0)
+    }
+
+    /// Without the copies of other ranks' cells.
+    pub fn owned(&self, mesh: &Mesh) -> Self {
+        match mesh.ranks().is_alone() {
+            true => self.clone(),
+            false => {
+                self.with_cells(self.cells.iter().copied().filter(|&cell| mesh.owns(cell as usize)))
+            }
+        }
     }
 
     /// The same of other cells.
@@ -44,9 +80,9 @@ impl Patch {
     }
 
     /// Those of its cells that are to be kept, if there are any.
-    pub fn filtered(&self, is_kept: impl Fn(usize) -> bool) -> Option<Self> {
+    pub fn filtered(&self, mesh: &Mesh, is_kept: impl Fn(usize) -> bool) -> Option<Self> {
         let kept = self.cells.iter().copied().filter(|&cell| is_kept(cell as usize));
-        Some(self.with_cells(kept)).filter(|patch| !patch.cells.is_empty())
+        Some(self.with_cells(kept)).filter(|patch| mesh.ranks().any(!patch.cells.is_empty()))
     }
 
     pub fn of_facets(
@@ -59,18 +95,11 @@ impl Patch {
             let material = equations.material_of(cell, mesh);
             let beyond = mesh.across(facet).map(|other| equations.material_of(other.cell, mesh));
             lists
-                .entry((material, mesh.cell(cell as usize).0, side, beyond))
+                .entry((material, mesh.cell(cell as usize).0, Some(side.into()), beyond))
                 .or_default()
                 .push(cell);
         }
-        let patch = |((material, kind, side, beyond), cells)| Self {
-            material,
-            kind,
-            side: Some(usize::from(side)),
-            beyond,
-            cells: Arc::new(cells),
-        };
-        lists.into_iter().map(patch).collect()
+        Self::of_lists(lists, mesh)
     }
 
     pub fn facets(&self) -> impl Iterator<Item = Facet> {

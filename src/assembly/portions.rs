@@ -24,11 +24,7 @@ impl Portion {
         Self(places.map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum())).collect())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// The least and greatest value, the integral, and the size.
+    /// The least and greatest value, the integral, and the size, as far as this rank counts them.
     pub fn measure(&self, values: &[f64]) -> [f64; 4] {
         let start = [f64::INFINITY, f64::NEG_INFINITY, 0.0, 0.0];
         self.0.iter().fold(start, |[least, most, integral, size], &(place, weight)| {
@@ -50,7 +46,8 @@ pub(crate) struct Portions {
 }
 
 impl Portions {
-    /// For values of an `order` and a `scheme`, of which `places` gives those of a cell, with their `volumes`.
+    /// For values of an `order` and a `scheme`, of which `places` gives those of a cell, with their
+    /// `volumes`, or 0 where another rank owns them.
     pub fn new<'a>(
         problem: &Problem,
         domain: Domain<'_>,
@@ -62,11 +59,14 @@ impl Portions {
         for boundary in mesh.boundaries() {
             let (sides, mut entries) =
                 (boundary.facets.iter().flat_map(|&f| domain.sides(f)), Vec::new());
+            let sides = sides.filter(|side| mesh.owns(side.cell as usize));
             for patch in Patch::of_facets(sides, mesh, &problem.equations) {
                 let nodes = side_nodes(patch.kind, order, patch.side.unwrap_or(0));
                 let weights = shape_integrals(space, &patch, order, None)?;
-                for (&cell, weights) in
-                    patch.cells.iter().zip(weights.chunks(weights.len() / patch.cells.len()))
+                for (&cell, weights) in patch
+                    .cells
+                    .iter()
+                    .zip(weights.chunks((weights.len() / patch.cells.len().max(1)).max(1)))
                 {
                     entries.extend(
                         nodes.iter().map(|&(node, _)| (places(cell as usize)[node], weights[node])),
@@ -74,7 +74,7 @@ impl Portions {
                 }
             }
             // The axis has no area, and its nodes count alike.
-            if entries.iter().all(|entry| entry.1 == 0.0) {
+            if space.ranks.all(entries.iter().all(|entry| entry.1 == 0.0)) {
                 entries.iter_mut().for_each(|entry| entry.1 = 1.0);
             }
             boundaries.push(Portion::new(entries));
@@ -94,12 +94,23 @@ impl Portions {
         }
         let (mut zones, mut shared) =
             (vec![Portion::default(); mesh.zone_count()], BTreeMap::new());
-        for (place, &owner) in owners.iter().enumerate().filter(|pair| *pair.1 < SHARED) {
+        // At the edge of a piece, a rank cannot tell all the zones that a place has.
+        let mut is_counted =
+            Vec::from_iter(volumes.iter().map(|&volume| volume != 0.0 || space.ranks.is_alone()));
+        for cell in mesh.own_cells().take_while(|_| !space.ranks.is_alone()) {
+            places(cell).iter().for_each(|&place| is_counted[place as usize] = true);
+        }
+        for (place, &owner) in
+            owners.iter().enumerate().filter(|&(k, &owner)| owner < SHARED && is_counted[k])
+        {
             zones[owner as usize].0.push((place as u32, volumes[place]));
         }
         let is_shared = |place: &u32| owners[*place as usize] == SHARED;
-        let is_at_seam = |cell: usize| domain.has(cell) && places(cell).iter().any(is_shared);
-        for patch in problem.weak_form.cells.iter().filter_map(|patch| patch.filtered(is_at_seam)) {
+        let is_at_seam =
+            |cell: usize| mesh.owns(cell) && domain.has(cell) && places(cell).iter().any(is_shared);
+        for patch in
+            problem.weak_form.cells.iter().filter_map(|patch| patch.filtered(mesh, is_at_seam))
+        {
             let cells = patch.cells.iter().map(|&cell| cell as usize);
             let nodes = cells
                 .flat_map(|cell| places(cell).iter().map(move |place| (mesh.zone(cell), place)));

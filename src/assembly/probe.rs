@@ -17,6 +17,45 @@ pub(crate) struct Probe {
     pub cell: usize,
     pub(super) reference: Point,
     weights: [Vec<f64>; 2],
+    /// How well the cell holds the point; the greatest is the best.
+    pub fit: [f64; 3],
+}
+
+/// A point in the mesh of all ranks.
+pub(crate) struct Spot {
+    /// There on the ranks that have its cell.
+    pub probe: Option<Probe>,
+    pub zone: usize,
+    pub(super) reference: Point,
+}
+
+impl Spot {
+    /// As [`Probe::preferring`], in the best cell of all ranks.
+    pub fn new(domain: Domain<'_>, locator: &Locator<'_>, coordinates: &[f64]) -> Result<Self> {
+        let (mesh, found) = (domain.mesh, Probe::preferring(domain, locator, coordinates));
+        let offer = |&Probe { cell, fit: [a, b, c], reference: [x, y, z], .. }: &Probe| {
+            [a, b, c, mesh.whole_number(cell) as f64, mesh.zone(cell) as f64, x, y, z]
+        };
+        let offers = mesh.ranks().concatenate(found.iter().map(offer).collect()).into_iter();
+        let Some([.., number, zone, x, y, z]) = offers.reduce(|a, b| if b > a { b } else { a })
+        else {
+            return Err(found.err().expect("no rank has found it"));
+        };
+        let probe = mesh
+            .cell_numbered(number as u64)
+            .map(|cell| Probe::new(mesh, cell, [x, y, z], [0.0; 3]));
+        Ok(Self { probe, zone: zone as usize, reference: [x, y, z] })
+    }
+
+    pub(super) fn cell(&self) -> Option<usize> {
+        self.probe.as_ref().map(|probe| probe.cell)
+    }
+
+    /// What `read` gives on the rank that owns the cell.
+    pub fn value(&self, mesh: &Mesh, read: impl FnOnce(&Probe) -> f64) -> f64 {
+        let own = self.probe.as_ref().filter(|probe| mesh.owns(probe.cell));
+        mesh.ranks().first_of(own.map(read)).unwrap_or(f64::NAN)
+    }
 }
 
 impl Probe {
@@ -81,19 +120,23 @@ impl Probe {
                 locator
                     .around(point, MARGIN[1])
                     .into_iter()
-                    .filter(|_| mesh.grid().is_none())
+                    .filter(|_| !mesh.is_aligned())
                     .collect(),
             )
         };
-        let best = best(locator.candidates(point)).or_else(around);
-        let (_, cell) = best.ok_or_else(|| {
+        let near = best(locator.candidates(point));
+        let found @ (depth, cell) = near.or_else(around).ok_or_else(|| {
             Error::input(format!("the point {coordinates:?} lies outside the mesh"))
         })?;
-        let reference = reference_point(mesh, cell, point);
+        let fit = [near.is_some().into(), rank(&found).into(), depth];
+        Ok(Self::new(mesh, cell, reference_point(mesh, cell, point), fit))
+    }
+
+    fn new(mesh: &Mesh, cell: usize, reference: Point, fit: [f64; 3]) -> Self {
         let weights = [1, 2].map(|order| {
             shapes(mesh.cell(cell).0, order, reference).iter().map(|s| s.value).collect()
         });
-        Ok(Self { cell, reference, weights })
+        Self { cell, reference, weights, fit }
     }
 
     /// From the cell's nodes of either order, and the value at each.

@@ -81,12 +81,14 @@ impl Problem {
         Self::build(description, &space.mesh, regime, parameters, |equations, weak_form| {
             if equations.orders != space.orders {
                 return Err(Error::input("the order of a field cannot change during a run"));
-            } else if regime == Regime::Instant || weak_form.extents(equations) == space.extents {
+            } else if regime == Regime::Instant
+                || space.ranks.all(weak_form.extents(equations) == space.extents)
+            {
                 return Ok((space.clone(), self.volumes.clone()));
             }
             // A term that a parameter made zero may have come to life.
             let (new, volumes) = number(&space.mesh, equations, weak_form, space.keeps_order)?;
-            match new.ranges().eq(space.ranges()) {
+            match space.ranks.all(new.ranges().eq(space.ranges())) {
                 true => Ok((new, volumes)),
                 false => Err(Error::input("where a field jumps cannot change during a run")),
             }
@@ -281,7 +283,7 @@ impl Problem {
     pub fn has_pattern_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.space, &other.space)
             && self.reaches == other.reaches
-            && self.constraints.fixed == other.constraints.fixed
+            && self.space.ranks.all(self.constraints.fixed == other.constraints.fixed)
     }
 
     fn balance(&self, state: &State) -> &Form {
@@ -335,6 +337,13 @@ impl Problem {
         targets.retain(|target| with_tied || self.constraints.is_fixed[target.0]);
         targets.sort_by_key(|target| target.0);
         targets.dedup_by_key(|target| target.0);
+        if !self.space.ranks.is_alone() {
+            // The side that gives a copy its value may lie beyond this rank's cells.
+            let mut values = vec![f64::NAN; self.space.size()];
+            targets.iter().for_each(|&(row, target)| values[row] = target);
+            self.space.exchange(&mut values);
+            targets = values.into_iter().enumerate().filter(|target| !target.1.is_nan()).collect();
+        }
         Ok(targets)
     }
 
@@ -345,7 +354,7 @@ impl Problem {
 
     /// Whether a boundary value depends on unknowns.
     pub fn has_ties(&self) -> bool {
-        !self.constraints.tied.is_empty()
+        self.constraints.has_ties
     }
 
     /// Each tied unknown, with the residual of its boundary condition.

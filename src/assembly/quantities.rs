@@ -9,7 +9,7 @@ use super::jumps::Jumps;
 use super::kernel::Kernel;
 use super::nodes::Nodes;
 use super::patch::Patch;
-use super::probe::Probe;
+use super::probe::Spot;
 use super::problem::Problem;
 use super::rule::Places;
 use super::space::{Space, bounds};
@@ -71,11 +71,11 @@ impl Quantity {
     }
 
     /// The same at one point.
-    pub fn field_at(problem: &Problem, field: usize, probe: &Probe) -> Self {
+    pub fn field_at(problem: &Problem, field: usize, spot: &Spot) -> Self {
         let (equations, places) =
-            (&problem.equations, Places::Point(probe.reference.map(f64::to_bits)));
+            (&problem.equations, Places::Point(spot.reference.map(f64::to_bits)));
         let (patch, mut graph) =
-            (Patch::of_cell(probe.cell, &problem.space.mesh, equations), equations.graph.clone());
+            (Patch::of_cell(spot.cell(), &problem.space.mesh, equations), equations.graph.clone());
         let value = equations.materials[patch.material].value(field, &mut graph);
         Self {
             components: 1,
@@ -170,11 +170,14 @@ impl Quantity {
         for kernel in &self.kernels {
             let integrals = kernel.integrate(space, state)?;
             for (&cell, own) in kernel.patch.cells.iter().zip(integrals.chunks(self.components)) {
+                if !space.mesh.owns(cell as usize) {
+                    continue;
+                }
                 let zone = space.mesh.zone(cell as usize);
                 sums.iter_mut().zip(own).for_each(|(sums, integral)| sums[zone] += integral);
             }
         }
-        sums.iter_mut().flatten().for_each(|sum| *sum = space.ranks.sum(*sum));
+        sums.iter_mut().for_each(|sums| space.ranks.sum_each(sums));
         Ok(sums)
     }
 

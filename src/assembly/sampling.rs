@@ -32,10 +32,17 @@ impl Kernel {
         )
     }
 
-    /// The sum of [`Self::integrate`] over the cells.
+    /// The sum of [`Self::integrate`] over the cells of all ranks.
     pub fn total(&self, space: &Space, state: &State) -> Result<Vec<f64>> {
         let (cells, count) = (self.integrate(space, state)?, self.formula_registers().len());
-        Ok((0..count).map(|k| space.ranks.sum(cells.iter().skip(k).step_by(count).sum())).collect())
+        let own = || {
+            self.patch
+                .cells
+                .iter()
+                .zip(cells.chunks(count))
+                .filter(|pair| space.mesh.owns(*pair.0 as usize))
+        };
+        Ok((0..count).map(|k| space.ranks.sum(own().map(|(_, sums)| sums[k]).sum())).collect())
     }
 
     /// For each cell and site, the value of each formula and then the site's weight.

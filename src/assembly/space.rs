@@ -3,6 +3,9 @@
 //! Unknowns are listed in blocks: one for each field, and then one of a single unknown for each
 //! scalar. Nothing else knows how a field's own are numbered; users see values in the order of the
 //! nodes. Outside its domain a field has idle rows, so that a grid stays a grid.
+//!
+//! Among ranks, a vector has the right value in every row, copies included. Of a matrix only the
+//! owned rows are right, and a scalar's row is the sum of what the ranks have there.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -13,7 +16,7 @@ use super::nodes::{NodeTable, Nodes};
 use super::numbering::Numbering;
 use super::upstream::Upstream;
 use crate::mesh::{CellKind, Facet, Mesh, Point, geometry};
-use crate::ranks::Ranks;
+use crate::ranks::{Halo, Ranks, Sharing};
 use crate::sparse::vector;
 
 /// Fewer unknowns than this are not worth a thread.
@@ -32,6 +35,8 @@ pub(crate) struct Space {
     pub mesh: Arc<Mesh>,
     pub axisymmetric: bool,
     pub ranks: Ranks,
+    /// Of all unknowns. Every rank has the scalars, and the first owns them.
+    pub sharing: Arc<Sharing>,
     /// By block.
     pub orders: Vec<usize>,
     blocks: Vec<Block>,
@@ -48,6 +53,8 @@ struct Block {
     numbering: Arc<Numbering>,
     /// For each row, whether a cell of the domain uses it; none if all are used.
     is_used: Option<Arc<Vec<bool>>>,
+    /// How many are, on all ranks together.
+    used_count: usize,
     /// For limited slopes, once a problem has needed them.
     upstream: OnceLock<Upstream>,
 }
@@ -74,6 +81,7 @@ impl Space {
 
         // Blocks that are alike share their tables, and then their patterns too.
         let (mut blocks, mut offsets) = (Vec::<Block>::new(), vec![0]);
+        let (ranks, mut sharing) = (mesh.ranks(), Sharing::default());
         for (index, (&order, extent)) in orders.iter().zip(&extents).enumerate() {
             let mut kin =
                 (0..index).filter(|&k| orders[k] == order && extents[k].cuts == extent.cuts);
@@ -87,15 +95,24 @@ impl Space {
                 None => used_rows(&numbering, Domain { mesh: &mesh, zones: &extent.zones }),
             };
             offsets.push(offsets[index] + numbering.points().len());
-            blocks.push(Block { numbering, is_used, upstream: OnceLock::new() });
+            let count = numbering.points().len();
+            let own = match order {
+                0 if !ranks.is_alone() => Sharing::new(Halo::empty(ranks), vec![ranks.is_first()]),
+                _ => mesh.share(count, &|cell| numbering.of(cell)),
+            };
+            let used_count =
+                own.count((0..count).filter(|&k| is_used.as_ref().is_none_or(|used| used[k])));
+            sharing.append(&own);
+            blocks.push(Block { numbering, is_used, used_count, upstream: OnceLock::new() });
         }
         let share_count =
             rayon::current_num_threads().min(offsets[orders.len()] / LEAST_SHARE).max(1);
-        let ranks = Ranks;
+        let sharing = Arc::new(sharing);
         Self {
             mesh,
             axisymmetric,
             ranks,
+            sharing,
             orders,
             blocks,
             extents,
@@ -148,7 +165,7 @@ impl Space {
     }
 
     pub fn has_cuts(&self, field: usize) -> bool {
-        !self.extents[field].cuts.is_empty()
+        self.ranks.any(!self.extents[field].cuts.is_empty())
     }
 
     /// Whether a field's unknowns are the mesh's nodes, one for one, and reach only their neighbours.
@@ -183,10 +200,9 @@ impl Space {
         }
     }
 
-    /// How many are.
+    /// A field's rows that are in use, on all ranks together.
     pub fn used_count(&self, field: usize) -> usize {
-        let count = |is_used: &[bool]| is_used.iter().filter(|&&is_used| is_used).count();
-        self.is_used(field).map_or(self.range(field).len(), count)
+        self.blocks[field].used_count
     }
 
     /// A field's part of a vector, in the order of its nodes.
@@ -282,7 +298,7 @@ impl Space {
                 bounds(&own.iter().zip(is_used).map(masked).collect::<Vec<f64>>())
             }
         };
-        [self.ranks.minimum(least), self.ranks.maximum(most)]
+        self.ranks.bounds([least, most])
     }
 
     /// The greatest less the least; of a scalar, its magnitude.
@@ -292,7 +308,43 @@ impl Space {
     }
 
     pub fn dot(&self, first: &[f64], second: &[f64]) -> f64 {
-        self.ranks.sum(vector::dot(first, second))
+        self.dot_from(0, first, second)
+    }
+
+    /// The same for the parts of two vectors that begin at this row.
+    pub fn dot_from(&self, row: usize, first: &[f64], second: &[f64]) -> f64 {
+        let (mut start, mut share) = (0, 0.0);
+        for end in self.sharing.foreign(row..row + first.len()).map(|k| k - row) {
+            share += vector::serial_dot(&first[start..end], &second[start..end]);
+            start = end + 1;
+        }
+        self.ranks.sum(share + vector::dot(&first[start..], &second[start..first.len()]))
+    }
+
+    /// Gives the copies in a vector their owners' values.
+    #[track_caller]
+    pub fn exchange(&self, vector: &mut [f64]) {
+        self.sharing.halo.exchange(vector);
+    }
+
+    /// Leaves the scalars' rows of a vector to the first rank, so that each rank may add its share.
+    pub fn split(&self, vector: &mut [f64]) {
+        if !self.ranks.is_first() {
+            vector[self.field_size()..].fill(0.0);
+        }
+    }
+
+    /// Makes a vector whole in which each rank has its own rows, and its share of the scalars'.
+    #[track_caller]
+    pub fn complete(&self, vector: &mut [f64]) {
+        self.exchange(vector);
+        self.ranks.sum_each(&mut vector[self.field_size()..]);
+    }
+
+    /// For a message, the position of the `row` of the first rank that has one.
+    #[track_caller]
+    pub fn first_place(&self, row: Option<usize>) -> Option<String> {
+        self.ranks.first_of(row.map(|row| self.position(row))).map(|point| self.describe(point))
     }
 }
 

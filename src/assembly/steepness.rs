@@ -51,8 +51,9 @@ pub(crate) fn is_steep(
             let level = graph.constant(least + inside * (most - least) + (share - inside) * beyond);
             graph.exchange(trace, &[[own, level]])
         });
-        let some = patch
-            .with_cells(patch.cells.iter().copied().step_by(patch.cells.len().div_ceil(LANES)));
+        let some = patch.with_cells(
+            patch.cells.iter().copied().step_by(patch.cells.len().div_ceil(LANES).max(1)),
+        );
         let samples = problem
             .kernel(&graph, &some, Places::Quadrature(0), &formulas, Vec::new())
             .sample(space, state)?;
@@ -62,7 +63,7 @@ pub(crate) fn is_steep(
                 && (STEEP * low <= high
                     || [below, above].iter().any(|beyond| beyond.is_nan() || **beyond < 0.0))
         };
-        if space.ranks.maximum(samples.as_chunks().0.iter().any(is_steep).into()) > 0.0 {
+        if space.ranks.any(samples.as_chunks().0.iter().any(is_steep)) {
             return Ok(true);
         }
     }

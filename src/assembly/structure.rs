@@ -41,7 +41,10 @@ pub(crate) fn structure(problem: &Problem, columns: &[f64]) -> Structure {
         }
         structure = structure.parents(Parents::new(levels, parents));
     }
-    structure.first_order(first_order::interpolation(space))
+    match space.ranks.is_alone() {
+        true => structure.first_order(first_order::interpolation(space)),
+        false => Structure { sharing: space.sharing.clone(), ..structure },
+    }
 }
 
 /// The translations and rotations, if the fields hold a vector that no rotation strains.
@@ -52,7 +55,7 @@ pub(crate) fn rigid_motions(problem: &Problem, columns: &[f64]) -> Vec<Vec<f64>>
     let Some(vector) = vectors.find(|vector: &Vec<usize>| turns_freely(problem, vector)) else {
         return Vec::new();
     };
-    let origin = space.mesh.points()[0];
+    let origin = space.ranks.first_of(space.mesh.points().first().copied()).unwrap_or_default();
     let motion = |(a, b): (usize, usize)| {
         let mut motion = vec![0.0; space.field_size()];
         for (axis, other, sign) in [(a, b, -1.0), (b, a, 1.0)] {

@@ -5,7 +5,7 @@ use super::domain::Domain;
 use super::equation::{Equation, Regime};
 use super::form::{Form, Integral};
 use super::patch::Patch;
-use super::probe::Probe;
+use super::probe::Spot;
 use super::rule::Places;
 use super::space::Extent;
 use super::{finite_element, finite_volume};
@@ -59,7 +59,7 @@ impl WeakForm {
         }
 
         // A scalar's equation is the same in every cell, and is taken once.
-        let first = Patch::of_cell(0, mesh, equations);
+        let first = Patch::of_cell(mesh.ranks().is_first().then_some(0), mesh, equations);
         let own = scalars.into_iter().map(|field| {
             let equation = Equation::new(equations, field, &first, regime);
             let (tests, checks) =
@@ -130,8 +130,7 @@ fn in_cells(
 ) -> Vec<Integral> {
     match scheme.is_finite_volume() {
         true => {
-            finite_volume::integrals(equation, scheme, patch.kind, mesh.grid().is_some(), graph)
-                .into()
+            finite_volume::integrals(equation, scheme, patch.kind, mesh.is_aligned(), graph).into()
         }
         false => {
             vec![finite_element::integral(equation, scheme == Scheme::Supg, patch.kind, graph)]
@@ -146,15 +145,15 @@ fn point_sources(mesh: &Mesh, equations: &Equations, fields: &[usize]) -> Result
             let (locator, zones) =
                 (locator.get_or_insert_with(|| Locator::new(mesh)), equations.zones_with(field));
             let domain = Domain { mesh, zones: &zones };
-            let probe = Probe::preferring(domain, locator, at).map_err(|e| name.origin.blame(e))?;
-            if !domain.has(probe.cell) {
+            let spot = Spot::new(domain, locator, at).map_err(|e| name.origin.blame(e))?;
+            if !zones[spot.zone] {
                 let field = &equations.unknowns[field].name.text;
                 return Err(name.origin.error(format!("{field} does not exist at {at:?}")));
             }
-            let patch = Patch::of_cell(probe.cell, mesh, equations);
+            let patch = Patch::of_cell(spot.cell(), mesh, equations);
             let (source, checks) =
                 equations.materials[patch.material].terms[field].points[index].clone();
-            let places = Places::Point(probe.reference.map(f64::to_bits));
+            let places = Places::Point(spot.reference.map(f64::to_bits));
             let inflow = Integral { field, places, tests: vec![(Part::Value, source)], checks };
             sources.push(PointSource { patch, inflow });
         }

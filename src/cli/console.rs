@@ -7,17 +7,30 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde_json::{Value, json};
 
 use crate::error::{Error, ErrorKind, Location, Result};
+use crate::ranks::Ranks;
 
 pub(super) struct Console {
     pub(super) quiet: bool,
     pub(super) json: bool,
+    /// Only the first of them speaks.
+    pub(super) ranks: Ranks,
     /// `--json` prints one object, even if a failure follows the report.
     has_reported: AtomicBool,
 }
 
 impl Console {
-    pub(super) fn new(quiet: bool, json: bool) -> Self {
-        Self { quiet, json, has_reported: AtomicBool::new(false) }
+    pub(super) fn new(quiet: bool, json: bool, ranks: Ranks) -> Self {
+        Self {
+            quiet: quiet || !ranks.is_first(),
+            json: json && ranks.is_first(),
+            ranks,
+            has_reported: AtomicBool::new(false),
+        }
+    }
+
+    /// Goes on among these ranks.
+    pub(super) fn join(&mut self, ranks: Ranks) {
+        *self = Self::new(self.quiet, self.json, ranks);
     }
 
     /// Prints the report or the summary, as the flags ask.
@@ -41,7 +54,9 @@ impl Console {
     }
 
     pub(super) fn warn(&self, warning: &str) {
-        tell(&format!("warning: {warning}"));
+        if self.ranks.is_first() {
+            tell(&format!("warning: {warning}"));
+        }
     }
 
     pub(super) fn fail(&self, error: &Error) {

@@ -20,6 +20,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use self::console::Console;
 use crate::config::{Registry, json_schema};
 use crate::error::{Error, ErrorKind, Result};
+use crate::ranks::{Launch, Ranks};
 
 /// The most threads that `--threads` takes.
 const MAX_THREADS: i64 = 1024;
@@ -40,7 +41,7 @@ Exit status: 0 solved, 1 could not solve or write, 2 bad input."
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// Threads to use [default: one for each core]
+    /// Threads to use [default: one for each core; under mpirun, one]
     #[arg(long, global = true, value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=MAX_THREADS))]
     threads: Option<u16>,
@@ -50,6 +51,9 @@ struct Arguments {
     /// Print the report as one JSON object
     #[arg(long, global = true)]
     json: bool,
+    /// Under mpirun or srun, let each process run by itself
+    #[arg(long, global = true)]
+    alone: bool,
 }
 
 #[derive(Subcommand)]
@@ -100,15 +104,33 @@ pub fn main_from(registry: &Registry, arguments: Vec<OsString>) -> u8 {
     });
     let arguments = Arguments::from_arg_matches(&command.get_matches_from(arguments))
         .unwrap_or_else(|error| error.exit());
-    let console = Console::new(arguments.quiet, arguments.json);
-    let Err(error) = run(&arguments, registry, &console) else { return 0 };
-    console.fail(&error);
-    if error.kind() == ErrorKind::Input { 2 } else { 1 }
+    let mut console = Console::new(arguments.quiet, arguments.json, Ranks::default());
+    let needs_ranks = |launch: &Launch| {
+        launch.count > 1 || (cfg!(feature = "mpi") && matches!(arguments.command, Command::Run(_)))
+    };
+    let launch = Launch::detect().filter(|launch| !arguments.alone && needs_ranks(launch));
+    let result = match launch {
+        None => run(&arguments, registry, &console),
+        Some(launch) => launch.run(|ranks| {
+            console.join(ranks);
+            match arguments.command {
+                Command::Run(_) => run(&arguments, registry, &console),
+                _ => Err(Error::input("only `run` works under MPI; start this without mpirun")),
+            }
+        }),
+    };
+    // The launcher passes on the status of the one that speaks, and must not kill it before it has.
+    let failure = result.err().filter(|_| launch.is_none_or(|launch| launch.index == 0));
+    failure.iter().for_each(|error| console.fail(error));
+    #[cfg(feature = "mpi")]
+    crate::solver::petsc::end_library(console.ranks);
+
+    failure.map_or(0, |error| if error.kind() == ErrorKind::Input { 2 } else { 1 })
 }
 
 fn run(arguments: &Arguments, registry: &Registry, console: &Console) -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(arguments.threads.map_or(0, usize::from))
+        .num_threads(arguments.threads.map_or(usize::from(!console.ranks.is_alone()), usize::from))
         .stack_size(STACK_BYTES)
         .build()
         .map_err(|error| Error::input(format!("cannot start threads: {error}; lower --threads")))?;

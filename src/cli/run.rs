@@ -22,11 +22,8 @@ pub(super) struct ConfigArguments {
 impl ConfigArguments {
     pub(super) fn read(&self, registry: &Registry, console: &Console) -> Result<Config> {
         let _meter = Meter::new(console, "meshing");
-        Config::read_with(
-            &self.config,
-            registry,
-            &self.set.iter().map(String::as_str).collect::<Vec<_>>(),
-        )
+        let overrides = Vec::from_iter(self.set.iter().map(String::as_str));
+        Config::read_among(console.ranks, &self.config, registry, &overrides)
     }
 }
 

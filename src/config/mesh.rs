@@ -10,6 +10,7 @@ use crate::expr::Input;
 use crate::mesh::geometry::{centre, shown};
 use crate::mesh::{Facet, Grid, Mesh, Shape, check_size};
 use crate::physics::{Description, Scope};
+use crate::ranks::Ranks;
 
 const SOURCES: [&str; 3] = ["grid", "shape", "file"];
 
@@ -18,46 +19,147 @@ pub(super) fn has_source(table: &Node) -> bool {
     SOURCES.into_iter().any(|key| table.get(key).is_some())
 }
 
-pub(super) fn build(table: &Node, description: &Description, files: &Files) -> Result<Mesh> {
+/// A mesh is dealt out once it has so many cells for each rank, which is enough to balance them.
+const CELLS_TO_DEAL: usize = 64;
+
+/// The mesh, or this rank's piece of it.
+pub(super) fn build(
+    table: &Node,
+    description: &Description,
+    files: &Files,
+    ranks: Ranks,
+) -> Result<Mesh> {
     let (key, source) = table.one_of(&SOURCES)?;
-    let size = table.get("size");
-    if let Some(size) = size.filter(|_| key == "grid") {
+    if let Some(size) = table.get("size").filter(|_| key == "grid") {
         return Err(size.origin.error("`size` belongs to shapes; use `cells` or `refine` here"));
     }
-    let size = size.map(|size| size_function(size, description)).transpose()?;
-    let periodic = table.get("periodic").map_or(&[][..], Node::items);
-    let pairs: Vec<[&str; 2]> = periodic.iter().map(pair).collect::<Result<_>>()?;
-    let mesh = match (key, &size) {
-        ("grid", _) => grid(source, description),
-        ("shape", Some(size)) => {
-            Mesh::with_matching_sides(&shapes(source, description)?, size, &pairs)
+    let recipe = Recipe::new(table, description)?;
+    if ranks.is_alone() {
+        return recipe.complete(recipe.source(files)?);
+    }
+    let is_wall = |name: &&str| table.within("boundary").iter().all(|own| own.0.text != *name);
+    match key == "grid" && recipe.pairs.as_flattened().iter().all(is_wall) {
+        true => {
+            let grid = grid(source, description)?;
+            let times = recipe.times(grid.dimension(), 0)?;
+            let piece = grid.build_piece(ranks, times, recipe.pairs.as_flattened());
+            recipe.finish(recipe.scale(piece.map_err(|error| source.origin.blame(error))?)?)
         }
-        ("shape", None) => Err(table.origin.error("shapes need a `size`, the length of an edge")),
-        _ => Mesh::read_sized(&files.find(source)?, size.as_ref().map(|size| size as _)),
-    };
-    mesh.map_err(|error| source.origin.blame(error))
+        false => recipe.deal(files, ranks),
+    }
 }
 
-/// Scales and refines a mesh, names its parts and joins its boundaries.
-pub(super) fn adjust(mut mesh: Mesh, table: &Node, description: &Description) -> Result<Mesh> {
-    if let Some(scale) = table.get("scale") {
-        let factor = scale.number(&mut Scope::new(description, mesh.dimension(), &[]))?;
-        mesh = mesh.scaled(factor).map_err(|error| scale.origin.blame(error))?;
+/// Scales and refines a whole mesh, names its parts and joins its boundaries.
+pub(super) fn adjust(mesh: Mesh, table: &Node, description: &Description) -> Result<Mesh> {
+    let recipe = Recipe::new(table, description)?;
+    recipe.complete(recipe.scale(mesh)?)
+}
+
+fn periodic(table: &Node) -> &[Node] {
+    table.get("periodic").map_or(&[][..], Node::items)
+}
+
+/// The steps from the table to a mesh.
+struct Recipe<'a> {
+    table: &'a Node,
+    description: &'a Description,
+    /// The periodic boundaries.
+    pairs: Vec<[&'a str; 2]>,
+}
+
+impl<'a> Recipe<'a> {
+    fn new(table: &'a Node, description: &'a Description) -> Result<Self> {
+        Ok(Self {
+            table,
+            description,
+            pairs: periodic(table).iter().map(pair).collect::<Result<_>>()?,
+        })
     }
-    if let Some(refine) = table.get("refine") {
-        let times = refine.whole(0, 64, &mut Scope::new(description, mesh.dimension(), &[]))?;
-        let cells = mesh.cell_count() as f64 * 2f64.powi((times * mesh.dimension()) as i32);
+
+    /// All that follows the scale, on a whole mesh.
+    fn complete(&self, mesh: Mesh) -> Result<Mesh> {
+        let times = self.times(mesh.dimension(), mesh.cell_count())?;
+        self.finish(self.refine(mesh, times)?)
+    }
+
+    /// The whole mesh before it is refined.
+    fn source(&self, files: &Files) -> Result<Mesh> {
+        let Self { table, description, ref pairs } = *self;
+        let (key, source) = table.one_of(&SOURCES)?;
+        let size = table.get("size").map(|size| size_function(size, description)).transpose()?;
+        let mesh = match (key, &size) {
+            ("grid", _) => grid(source, description).and_then(|grid| grid.build()),
+            ("shape", Some(size)) => {
+                Mesh::with_matching_sides(&shapes(source, description)?, size, pairs)
+            }
+            ("shape", None) => {
+                Err(table.origin.error("shapes need a `size`, the length of an edge"))
+            }
+            _ => Mesh::read_sized(&files.find(source)?, size.as_ref().map(|size| size as _)),
+        };
+        self.scale(mesh.map_err(|error| source.origin.blame(error))?)
+    }
+
+    fn scale(&self, mesh: Mesh) -> Result<Mesh> {
+        let Some(scale) = self.table.get("scale") else { return Ok(mesh) };
+        let factor = scale.number(&mut Scope::new(self.description, mesh.dimension(), &[]))?;
+        mesh.scaled(factor).map_err(|error| scale.origin.blame(error))
+    }
+
+    /// How often to refine, if a process has room for what becomes of so many `cells`.
+    fn times(&self, dimension: usize, cells: usize) -> Result<usize> {
+        let Some(refine) = self.table.get("refine") else { return Ok(0) };
+        let times = refine.whole(0, 64, &mut Scope::new(self.description, dimension, &[]))?;
+        let cells = cells as f64 * 2f64.powi((times * dimension) as i32);
         check_size(cells, "lower mesh.refine").map_err(|error| refine.origin.blame(error))?;
-        for _ in 0..times {
-            mesh = mesh.refine().map_err(|error| refine.origin.blame(error))?;
+        Ok(times)
+    }
+
+    fn refine(&self, mesh: Mesh, times: usize) -> Result<Mesh> {
+        let origin = &self.table.get("refine").unwrap_or(self.table).origin;
+        (0..times).try_fold(mesh, |mesh, _| mesh.into_refined().map_err(|e| origin.blame(e)))
+    }
+
+    fn join(&self, mut mesh: Mesh) -> Result<Mesh> {
+        for (node, [first, second]) in periodic(self.table).iter().zip(&self.pairs) {
+            mesh = mesh.with_periodic(first, second).map_err(|error| node.origin.blame(error))?;
+        }
+        Ok(mesh)
+    }
+
+    fn finish(&self, mesh: Mesh) -> Result<Mesh> {
+        self.join(add_parts(mesh, self.table, self.description)?)
+    }
+
+    /// The first rank makes the mesh, and all refine their pieces of it.
+    fn deal(&self, files: &Files, ranks: Ranks) -> Result<Mesh> {
+        let coarse = ranks.is_first().then(|| self.coarse(files, ranks.count()));
+        let (whole, times) = ranks.agree(coarse.transpose())?.unzip();
+        let (piece, times) = (Mesh::deal(whole, ranks)?, ranks.first_of(times).unwrap_or(0));
+        match times {
+            0 => Ok(piece),
+            _ => add_parts(self.refine(piece, times)?, self.table, self.description),
         }
     }
-    mesh = add_parts(mesh, table, description)?;
-    for node in table.get("periodic").map_or(&[][..], Node::items) {
-        let [first, second] = pair(node)?;
-        mesh = mesh.with_periodic(first, second).map_err(|error| node.origin.blame(error))?;
+
+    /// The mesh to deal out to so many ranks, and how often they are to refine it. Periodic
+    /// boundaries are joined already, since the cells beyond them belong to a piece too.
+    fn coarse(&self, files: &Files, ranks: usize) -> Result<(Mesh, usize)> {
+        let mut mesh = self.source(files)?;
+        let mut times = self.times(mesh.dimension(), mesh.cell_count().div_ceil(ranks))?;
+        while times > 0 && mesh.cell_count() < CELLS_TO_DEAL * ranks {
+            (mesh, times) = (self.refine(mesh, 1)?, times - 1);
+        }
+        let is_periodic = |name: &str| self.pairs.as_flattened().contains(&name);
+        match self.table.within("boundary").iter().find(|own| is_periodic(&own.0.text)) {
+            _ if times == 0 => Ok((self.finish(mesh)?, 0)),
+            None => Ok((self.join(mesh)?, times)),
+            Some((name, _)) => Err(name.origin.error(
+                "under MPI, a periodic boundary that a formula names cannot be refined; name it in the mesh \
+                 itself, or drop `refine`",
+            )),
+        }
     }
-    Ok(mesh)
 }
 
 fn pair(list: &Node) -> Result<[&str; 2]> {
@@ -120,10 +222,10 @@ fn satisfied(
             truth => Ok(truth != 0.0),
         }
     };
-    places.map(holds).collect()
+    mesh.ranks().agree(places.map(holds).collect())
 }
 
-fn grid(table: &Node, description: &Description) -> Result<Mesh> {
+fn grid(table: &Node, description: &Description) -> Result<Grid> {
     let (key, axes) = table.one_of(&["cells", "coordinates"])?;
     let dimension = axes.items().len();
     if !(1..=3).contains(&dimension) {
@@ -147,7 +249,7 @@ fn grid(table: &Node, description: &Description) -> Result<Mesh> {
             .bounds(&per_axis("min", 0.0)?, &per_axis("max", 1.0)?)
             .grading(&per_axis("grading", 1.0)?)
     };
-    grid.simplices(table.flag("simplices").unwrap_or(false)).build()
+    Ok(grid.simplices(table.flag("simplices").unwrap_or(false)))
 }
 
 fn shapes(list: &Node, description: &Description) -> Result<Vec<Shape>> {

@@ -30,6 +30,7 @@ use crate::error::{Error, Result};
 use crate::io::{Output, Recorded, Report, is_result, text};
 use crate::mesh::Mesh;
 use crate::physics::Scope;
+use crate::ranks::Ranks;
 use crate::simulation::{Observer, Simulation, Simulator, Solution, Start};
 
 /// A config file, read and meshed.
@@ -74,7 +75,8 @@ impl Config {
         overrides: &[&str],
     ) -> Result<Self> {
         let path = path.as_ref();
-        Self::build(text, path, registry, overrides, None).map_err(|error| error.in_file(path))
+        Self::build(text, path, registry, overrides, None, Ranks::default())
+            .map_err(|error| error.in_file(path))
     }
 
     /// The same on a given mesh. A `[mesh]` table with a `grid`, `shape` or `file` describes another
@@ -87,7 +89,24 @@ impl Config {
         overrides: &[&str],
     ) -> Result<Self> {
         let path = path.as_ref();
-        Self::build(text, path, registry, overrides, Some(mesh)).map_err(|e| e.in_file(path))
+        Self::build(text, path, registry, overrides, Some(mesh), Ranks::default())
+            .map_err(|e| e.in_file(path))
+    }
+
+    /// As [`Self::read_with`], with this rank's piece of the mesh.
+    #[cfg(feature = "cli")]
+    pub(crate) fn read_among(
+        ranks: Ranks,
+        path: &Path,
+        registry: &Registry,
+        overrides: &[&str],
+    ) -> Result<Self> {
+        // Only the first rank gets what is piped in.
+        let text = ranks.agree(ranks.is_first().then(|| text::read(path)).transpose())?;
+        let text = ranks.first(text.map(String::into_bytes)).unwrap_or_default();
+        let config =
+            Self::build(&String::from_utf8_lossy(&text), path, registry, overrides, None, ranks);
+        ranks.agree(config.map_err(|error| error.in_file(path)))
     }
 
     fn build(
@@ -96,10 +115,14 @@ impl Config {
         registry: &Registry,
         overrides: &[&str],
         given: Option<Mesh>,
+        ranks: Ranks,
     ) -> Result<Self> {
         let started = Instant::now();
         let mut root = Node::parse(text, path)?;
         let mut warnings = apply(overrides, &mut root, registry)?;
+        if !ranks.is_alone() {
+            refuse_undivided(&root)?;
+        }
         let files = Files {
             directory: path.parent().unwrap_or(Path::new("")).to_owned(),
             found: RefCell::default(),
@@ -111,8 +134,10 @@ impl Config {
             table => table.ok_or_else(|| Error::input("there is no [mesh] table"))?,
         };
         let meshing = Instant::now();
-        let mesh = given.map_or_else(|| mesh::build(table, &description, &files), Ok)?;
-        let mut simulation = Simulation::new(mesh::adjust(mesh, table, &description)?);
+        let mut simulation = Simulation::new(match given {
+            Some(mesh) => mesh::adjust(mesh, table, &description)?,
+            None => mesh::build(table, &description, &files, ranks)?,
+        });
         let mesh_seconds = meshing.elapsed().as_secs_f64();
 
         let dimension = simulation.mesh.dimension();
@@ -137,8 +162,11 @@ impl Config {
             simulation.starts_steady = table.flag("steady").unwrap_or(false);
             if table.get("file").is_some() || table.get("steady").is_none() {
                 let node = table.require("file")?;
-                simulation.start =
-                    Some(Arc::new(Start::read(&files.find(node)?, node.origin.clone())?));
+                simulation.start = Some(Arc::new(Start::read(
+                    &files.find(node)?,
+                    node.origin.clone(),
+                    &simulation.mesh,
+                )?));
             }
         }
         let output = settings::output(&root, path, &simulation, scope)?;
@@ -202,8 +230,44 @@ impl Config {
         let message =
             "this run reads this file, and would replace it; choose another output folder";
         let mut inputs = self.inputs.iter().filter_map(|input| input.canonicalize().ok());
-        inputs.find(is_at_risk).map_or(Ok(()), |input| Err(Error::input(message).in_file(&input)))
+        let checked = inputs
+            .find(is_at_risk)
+            .map_or(Ok(()), |input| Err(Error::input(message).in_file(&input)));
+        self.simulation.mesh.ranks().agree(checked)
     }
+}
+
+/// Fails if the config asks for what only a process that holds everything can do.
+fn refuse_undivided(root: &Node) -> Result<()> {
+    let within = |table: &str, key: &str| root.get(table)?.get(key);
+    let solver = "name `petsc`, or leave the choice to `auto`";
+    let refusals = [
+        (root.get("adapt"), "[adapt]", "use mesh.refine, or run without mpirun"),
+        (
+            within("output", "matrix").filter(|node| matches!(node.value, Value::Flag(true))),
+            "output.matrix",
+            "run without mpirun",
+        ),
+        (
+            within("output", "format").filter(|node| node.text() == "vtk"),
+            "the legacy format",
+            "use `vtu`",
+        ),
+        (
+            within("solver", "method").filter(|node| !["auto", "petsc"].contains(&node.text())),
+            "this solver.method",
+            solver,
+        ),
+        (
+            within("solver", "krylov").filter(|node| node.text() != "auto"),
+            "solver.krylov",
+            "put -ksp_type into solver.petsc.options",
+        ),
+    ];
+    refusals.into_iter().try_for_each(|(node, what, remedy)| match node {
+        Some(node) => Err(node.origin.error(format!("{what} does not work under MPI; {remedy}"))),
+        None => Ok(()),
+    })
 }
 
 /// Applies the overrides and checks the whole. Returns warnings.

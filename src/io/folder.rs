@@ -11,17 +11,34 @@ use serde_json::{Value, json};
 
 use super::{file, vtk};
 use crate::error::{Error, ErrorKind, Result};
+use crate::ranks::Ranks;
 
+/// The name of the file that a rank writes of a `.pvtu` file with this stem.
+pub(super) fn piece_name(stem: &str, rank: usize) -> String {
+    format!("{stem}-rank{rank}.vtu")
+}
+
+/// Whether it is one of many files that no report lists: a step of a series, or a rank's piece.
 fn is_of_series(name: &str) -> bool {
-    let number = name.strip_prefix("solution_").and_then(|rest| rest.strip_suffix(".vtu"));
-    name == "solution.pvd"
-        || number.is_some_and(|n| n.len() == 7 && n.bytes().all(|b| b.is_ascii_digit()))
+    let is_number = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+    let is_step =
+        |stem: &str| stem.strip_prefix("solution_").is_some_and(|n| n.len() == 7 && is_number(n));
+    let is_piece = |stem: &str| {
+        stem.split_once("-rank")
+            .is_some_and(|(whole, rank)| is_number(rank) && (whole == "solution" || is_step(whole)))
+    };
+    match name.rsplit_once('.') {
+        Some((stem, "vtu")) => is_step(stem) || is_piece(stem),
+        Some((stem, "pvtu")) => is_step(stem),
+        _ => name == "solution.pvd",
+    }
 }
 
 /// Whether a run may write a file of this name.
 pub(crate) fn is_result(name: &str) -> bool {
-    const FIXED: [&str; 7] = [
+    const FIXED: [&str; 8] = [
         "solution.vtu",
+        "solution.pvtu",
         "solution.vtk",
         "history.csv",
         "report.json",
@@ -49,7 +66,18 @@ pub(crate) struct Folder {
 }
 
 impl Folder {
-    pub fn open(home: &Path) -> Result<Self> {
+    /// The first rank chooses it, and holds it for all.
+    pub fn open(home: &Path, ranks: Ranks) -> Result<Self> {
+        let own = ranks.agree(ranks.is_first().then(|| Self::lock(home)).transpose())?;
+        let inner = own.as_ref().and_then(|own| own.working.strip_prefix(home).ok());
+        let inner = ranks
+            .first(inner.map(|name| name.to_string_lossy().as_bytes().to_vec()))
+            .unwrap_or_default();
+        let working = home.join(&*String::from_utf8_lossy(&inner));
+        Ok(own.unwrap_or_else(|| Self { home: working.clone(), working, _lock: None }))
+    }
+
+    fn lock(home: &Path) -> Result<Self> {
         let mut working = home.to_owned();
         for number in 1.. {
             file::prepare_directory(&working)?;
@@ -83,7 +111,9 @@ impl Folder {
             earlier["files"].as_array().is_some_and(|files| files.contains(&name.into()))
         };
         let mut new = names_in(&self.working);
-        new.sort_by_key(|name| (name == "report.json", name == "solution.pvd", name.clone()));
+        new.sort_by_key(|name| {
+            (name == "report.json", name == "solution.pvd", name.ends_with(".pvtu"), name.clone())
+        });
         let (mut stale, kept) = (names_in(&self.home), new.iter().collect::<HashSet<_>>());
         stale.retain(|name| {
             !kept.contains(name) && (is_of_series(name) || (is_result(name) && is_listed(name)))
@@ -93,7 +123,13 @@ impl Folder {
             let notice = self.notice(new.iter().chain(&stale));
             file::write_whole(&report, |writer| writeln!(writer, "{notice:#}"))?;
         }
-        stale.sort_by_key(|name| name != "solution.pvd");
+        // So does the index of some pieces.
+        stale.extend(
+            new.iter()
+                .filter(|name| name.ends_with(".pvtu") && self.home.join(name).is_file())
+                .cloned(),
+        );
+        stale.sort_by_key(|name| (name != "solution.pvd", !name.ends_with(".pvtu")));
         if index.is_file() && new.iter().any(|name| name == "solution.pvd") {
             vtk::write_series(&index, &[])?;
         }

@@ -1,5 +1,7 @@
 //! Samples along a line.
 
+use std::cmp::Ordering;
+
 use super::csv::Table;
 use crate::assembly::Probe;
 use crate::error::Result;
@@ -30,7 +32,7 @@ impl Line {
     }
 
     pub fn meets(&self, mesh: &Mesh) -> bool {
-        self.probes(mesh, &Locator::new(mesh)).next().is_some()
+        mesh.ranks().any(self.probes(mesh, &Locator::new(mesh)).next().is_some())
     }
 
     /// All fields and derived quantities.
@@ -39,16 +41,29 @@ impl Line {
         let names = ["distance", "x", "y", "z"].into_iter().take(1 + self.ends[0].len());
         let names: Vec<String> =
             names.chain(components.iter().map(|c| &*c.name)).map(String::from).collect();
-        let mut columns = vec![Vec::new(); names.len()];
-        for (place, probe) in self.probes(solution.mesh(), &locator) {
-            let values =
-                components.iter().map(|component| component.near(&probe, &locator, &place[1..]));
-            for (column, value) in
-                columns.iter_mut().zip(place.iter().copied().map(Ok).chain(values))
-            {
-                column.push(value?);
+        let (mesh, width) = (solution.mesh(), names.len());
+        // A row, then how well its cell holds the point, and the number of that.
+        let mut rows = Vec::new();
+        let mut own = self.probes(mesh, &locator).filter(|(_, probe)| mesh.owns(probe.cell));
+        let sampled = own.try_for_each(|(place, probe)| {
+            rows.extend(&place);
+            for component in &components {
+                rows.push(component.near(&probe, &locator, &place[1..])?);
             }
+            rows.extend(probe.fit.into_iter().chain([mesh.whole_number(probe.cell) as f64]));
+            Ok(())
+        });
+        mesh.ranks().agree(sampled)?;
+        let all = mesh.ranks().concatenate(rows);
+        let mut rows = Vec::from_iter(all.chunks(width + 4));
+        if !mesh.ranks().is_alone() {
+            let better = |a: &[f64], b: &[f64]| {
+                b[width..].partial_cmp(&a[width..]).unwrap_or(Ordering::Equal)
+            };
+            rows.sort_by(|a, b| a[0].total_cmp(&b[0]).then(better(a, b)));
+            rows.dedup_by_key(|row| row[0]);
         }
+        let columns = (0..width).map(|k| rows.iter().map(|row| row[k]).collect()).collect();
         Ok(Table { names, columns })
     }
 }

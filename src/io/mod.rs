@@ -13,6 +13,7 @@ mod gmsh;
 mod html;
 mod line;
 pub mod matrix_market;
+mod pieces;
 #[cfg(feature = "html")]
 pub(crate) mod plot;
 mod read;

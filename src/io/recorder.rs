@@ -9,8 +9,9 @@ use serde_json::{Value, json};
 use super::film::Film;
 use super::folder::Folder;
 use super::line::Line;
-use super::{csv, file, matrix_market, report, vtk};
+use super::{csv, file, matrix_market, pieces, report, vtk};
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 use crate::simulation::{
     Observer, Progress, Recording, Seconds, Simulation, Simulator, Solution, Study,
 };
@@ -52,6 +53,8 @@ pub(crate) struct Recorded {
 struct Recorder {
     output: Output,
     folder: Folder,
+    /// Each writes its piece of the fields, and the first all else.
+    ranks: Ranks,
     /// Whether the study has steps. A simulator's steady solves make a series from the second on.
     is_series: bool,
     last: Option<Solution>,
@@ -76,6 +79,7 @@ impl Output {
             Err(error) => return Recorded { result: Err(error), report: None },
         };
         let result = simulation.solve_observed(&mut Watched(&mut recorder, observer));
+        let result = recorder.ranks.agree(result);
         let Some(last) = recorder.last.take() else { return Recorded { result, report: None } };
         match (recorder.complete(&last, result.as_ref().err()), result) {
             (Ok(report), result) => Recorded { result, report: Some(report) },
@@ -136,7 +140,8 @@ impl Recording for Recorder {
 
 impl Recorder {
     fn open(output: &Output, simulation: &Simulation) -> Result<Self> {
-        let (started, folder) = (Instant::now(), Folder::open(&output.directory)?);
+        let (started, ranks) = (Instant::now(), simulation.mesh.ranks());
+        let folder = Folder::open(&output.directory, ranks)?;
         if output.matrix {
             let (matrix, right, _) = simulation.linear_system()?;
             matrix_market::write_matrix(folder.working.join("matrix.mtx"), &matrix)?;
@@ -146,6 +151,7 @@ impl Recorder {
         Ok(Self {
             output: output.clone(),
             folder,
+            ranks,
             is_series: !matches!(simulation.study, Study::Steady) || !simulation.sweeps.is_empty(),
             last,
             steps,
@@ -166,7 +172,7 @@ impl Recorder {
         let (step, position) = (report::step(solution), solution.0.position);
         report::extend_history(&mut self.history, &step);
         self.steps.push(step.into());
-        if self.output.html {
+        if self.output.html && self.ranks.is_alone() {
             self.film.add(solution);
         }
         let is_due = match (&self.output.times, solution.time()) {
@@ -174,9 +180,8 @@ impl Recorder {
             _ => position.index.is_multiple_of(self.output.every),
         };
         let is_written = (is_due || position.is_last) && self.write_step(solution)?;
-        if (is_written && self.series.len() <= SHORT_SERIES)
-            || self.index_written.elapsed().as_secs() > 0
-        {
+        let is_short = self.series.len() <= SHORT_SERIES;
+        if self.ranks.any((is_written && is_short) || self.index_written.elapsed().as_secs() > 0) {
             self.write_index()?;
         }
         Ok(())
@@ -190,10 +195,25 @@ impl Recorder {
         {
             return Ok(false);
         }
-        let name = format!("solution_{index:07}.vtu");
-        vtk::write(&self.path(&name), &solution.dataset(self.output.fluxes)?)?;
+        let name =
+            format!("solution_{index:07}.{}", if self.ranks.is_alone() { "vtu" } else { "pvtu" });
+        self.write_fields(&name, solution)?;
         self.series.push((index, name));
         Ok(true)
+    }
+
+    fn write_fields(&self, name: &str, solution: &Solution) -> Result<()> {
+        let (path, dataset) = (self.path(name), solution.dataset(self.output.fluxes)?);
+        match self.ranks.is_alone() {
+            true => vtk::write(&path, &dataset),
+            false => pieces::write(&path, &dataset, &solution.0.results.sharing),
+        }
+    }
+
+    /// Has the first rank do something, and tells all how it went.
+    #[track_caller]
+    fn by_first(&self, task: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.ranks.agree(if self.ranks.is_first() { task() } else { Ok(()) })
     }
 
     fn write_index(&mut self) -> Result<()> {
@@ -208,17 +228,20 @@ impl Recorder {
             let time = key.and_then(|key| self.steps[*index][key].as_f64());
             (time.unwrap_or(*index as f64), name.clone())
         };
-        if !self.series.is_empty() {
-            let series: Vec<_> = self.series.iter().map(entry).collect();
-            vtk::write_series(&self.path("solution.pvd"), &series)?;
-        }
-        csv::write(&self.path("history.csv"), &self.history)
+        self.by_first(|| {
+            if !self.series.is_empty() {
+                let series: Vec<_> = self.series.iter().map(entry).collect();
+                vtk::write_series(&self.path("solution.pvd"), &series)?;
+            }
+            csv::write(&self.path("history.csv"), &self.history)
+        })
     }
 
     /// Writes what is left and the report, and moves the files home if the run succeeded.
     fn complete(&mut self, last: &Solution, failure: Option<&Error>) -> Result<Value> {
         let (start, output) = (Instant::now(), &self.output.clone());
         let single = match output.format {
+            Format::Xml if self.steps.is_empty() && !self.ranks.is_alone() => Some("solution.pvtu"),
             Format::Xml if self.steps.is_empty() => Some("solution.vtu"),
             Format::Legacy => Some("solution.vtk"),
             _ => None,
@@ -229,7 +252,8 @@ impl Recorder {
         }
         let name = self.series.last().map(|(_, name)| name.as_str()).or(single);
         for line in &output.lines {
-            csv::write(&self.path(&line.file), &line.sample(last)?)?;
+            let table = line.sample(last)?;
+            self.by_first(|| csv::write(&self.path(&line.file), &table))?;
         }
 
         let place = if failure.is_none() { &self.folder.home } else { &self.folder.working };
@@ -258,35 +282,46 @@ impl Recorder {
             report["steps"] = std::mem::take(&mut self.steps).into();
         }
 
-        // Each of these takes one thread about as long as the other, so they go side by side.
-        let folder = &self.folder.working;
-        let fields = || {
-            single.map_or(Ok(()), |name| {
-                vtk::write(&folder.join(name), &last.dataset(output.fluxes)?)
-            })
-        };
-        let pictures = || match output.html {
-            #[cfg(feature = "html")]
-            true => super::html::draw(last, &self.film).map(Some),
-            _ => Ok(None::<String>),
-        };
-        let (written, figures) = rayon::join(fields, pictures);
+        let fields = || single.map_or(Ok(()), |name| self.write_fields(name, last));
         #[cfg_attr(not(feature = "html"), allow(unused_variables))]
-        let figures = written.and(figures)?;
+        let figures = match self.ranks.is_alone() {
+            // Each of these takes one thread about as long as the other, so they go side by side.
+            true => {
+                let (written, figures) = rayon::join(fields, || self.figures(last));
+                written.and(figures)?
+            }
+            false => fields().and_then(|()| self.figures(last))?,
+        };
         let (writing, whole) = (self.writing + start.elapsed(), self.started.elapsed());
         report["seconds"] = output.seconds(last, writing.as_secs_f64(), whole.as_secs_f64());
-        #[cfg(feature = "html")]
-        if let Some(page) =
-            figures.map(|figures| super::html::page(&output.title, &figures, &report))
-        {
-            file::write_whole(&self.path("report.html"), |writer| {
-                writer.write_all(page.as_bytes())
-            })?;
-        }
-        file::write_whole(&self.path("report.json"), |writer| writeln!(writer, "{report:#}"))?;
-        if failure.is_none() {
-            self.folder.publish()?;
-        }
+        self.by_first(|| {
+            #[cfg(feature = "html")]
+            if let Some(figures) = figures {
+                let page = super::html::page(&output.title, &figures, &report);
+                file::write_whole(&self.path("report.html"), |writer| {
+                    writer.write_all(page.as_bytes())
+                })?;
+            }
+            file::write_whole(&self.path("report.json"), |writer| writeln!(writer, "{report:#}"))?;
+            if failure.is_none() { self.folder.publish() } else { Ok(()) }
+        })?;
         Ok(report)
+    }
+
+    /// The figures of the page, if there is to be one. Of several ranks the first has them.
+    #[cfg_attr(not(feature = "html"), allow(unused_variables))]
+    fn figures(&self, last: &Solution) -> Result<Option<String>> {
+        match self.output.html {
+            #[cfg(feature = "html")]
+            true if self.ranks.is_alone() => super::html::draw(last, &self.film).map(Some),
+            #[cfg(feature = "html")]
+            true => {
+                let whole = pieces::collect(&last.dataset(false)?, &last.0.results.sharing);
+                let figures =
+                    whole.map(|whole| super::html::draw_still(whole.dataset())).transpose();
+                Ok(Some(self.ranks.agree(figures)?.unwrap_or_default()))
+            }
+            _ => Ok(None),
+        }
     }
 }

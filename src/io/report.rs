@@ -80,6 +80,7 @@ pub(crate) fn step(solution: &Solution) -> Map<String, Value> {
 /// The report, but for the files, the steps and the clocks.
 pub(crate) fn head(solution: &Solution) -> Value {
     let (statistics, mesh) = (solution.statistics(), solution.mesh());
+    let [vertices, cells] = mesh.whole_size();
     let mut report = json!({
         "converged": true,
         "method": statistics.method,
@@ -89,7 +90,7 @@ pub(crate) fn head(solution: &Solution) -> Value {
         "ranks": solution.0.problem.space.ranks.count(),
         "setups": solution.setups(),
         "jacobians": solution.jacobians(),
-        "mesh": { "dimension": mesh.dimension(), "vertices": mesh.points().len(), "cells": mesh.cell_count() },
+        "mesh": { "dimension": mesh.dimension(), "vertices": vertices, "cells": cells },
     });
     step(solution).into_iter().for_each(|(key, value)| report[key] = value);
     report

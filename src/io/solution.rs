@@ -7,7 +7,8 @@ use std::sync::Arc;
 use super::{Array, Dataset, vtk};
 use crate::assembly::{Nodal, Nodes, cell_fluxes};
 use crate::error::Result;
-use crate::mesh::{Data, Place};
+use crate::mesh::geometry::Bounds;
+use crate::mesh::{Data, Mesh, Place};
 use crate::origin::Origin;
 use crate::simulation::{Simulation, Solution, Start};
 use crate::sparse::vector;
@@ -72,25 +73,29 @@ impl Solution {
 }
 
 impl Simulation {
-    /// Starts from a stored result, in place of `initial`: a `.vtu` file, or the last step of a
-    /// `.pvd` series.
+    /// Starts from a stored result, in place of `initial`: a `.vtu` or `.pvtu` file, or the last
+    /// step of a `.pvd` series.
     pub fn start_from_file(self, path: impl AsRef<Path>) -> Result<Self> {
-        let start = Start::read(path.as_ref(), Origin::default())?;
+        let start = Start::read(path.as_ref(), Origin::default(), &self.mesh)?;
         Ok(Self { start: Some(Arc::new(start)), ..self })
     }
 }
 
 impl Start {
-    /// From a `.vtu` file, or the last of a `.pvd` series.
-    pub(crate) fn read(path: &Path, origin: Origin) -> Result<Self> {
+    /// From a `.vtu` or `.pvtu` file, or the last of a `.pvd` series. For a piece of a `mesh`, only
+    /// the pieces near it are read.
+    pub(crate) fn read(path: &Path, origin: Origin, mesh: &Mesh) -> Result<Self> {
         let fields = |data: &[Data]| -> Vec<(String, Vec<f64>)> {
             let scalars =
                 data.iter().filter(|data| data.on == Place::Points && data.components == 1);
             scalars.map(|data| (data.name.clone(), data.values.clone())).collect()
         };
-        let (stored, path) = (vtk::read_result(path)?, vtk::latest(path)?);
+        let near =
+            (!mesh.ranks().is_alone()).then(|| Bounds::around(mesh.points().iter().copied()));
+        let (stored, path) =
+            (mesh.ranks().agree(vtk::read_result(path, near))?, vtk::latest(path)?);
         let on_mesh = move || {
-            let nodes = Arc::new(Nodes::new(Arc::new(vtk::read_with_jumps(&path)?), 1));
+            let nodes = Arc::new(Nodes::new(Arc::new(vtk::read_with_jumps(&path, near)?), 1));
             let nodal =
                 |(name, values)| (name, Nodal { nodes: nodes.clone(), components: 1, values });
             Ok(fields(nodes.mesh.data()).into_iter().map(nodal).collect())

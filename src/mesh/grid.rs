@@ -23,7 +23,7 @@ pub struct Grid {
     max: Vec<f64>,
     grading: Vec<f64>,
     coordinates: Option<Vec<Vec<f64>>>,
-    simplices: bool,
+    pub(super) simplices: bool,
 }
 
 impl Grid {
@@ -60,7 +60,16 @@ impl Grid {
 
     /// Makes the mesh, or says which setting is wrong or too large.
     pub fn build(&self) -> Result<Mesh> {
-        let dimension = self.cells.len();
+        check_size(self.cell_count()?, "lower `cells`")?;
+        Mesh::tensor_product(&self.axes()?, self.simplices)
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub(super) fn cell_count(&self) -> Result<f64> {
+        let dimension = self.dimension();
         if !(1..=3).contains(&dimension) {
             return Err(Error::input(format!("a grid has 1, 2 or 3 axes, not {dimension}")));
         }
@@ -68,12 +77,15 @@ impl Grid {
             return Err(Error::input("a grid needs at least one cell along each axis"));
         }
         let boxes: f64 = self.cells.iter().map(|&cells| cells as f64).product();
-        check_size(boxes * pieces(dimension, self.simplices).len() as f64, "lower `cells`")?;
-        let axes = match &self.coordinates {
-            Some(axes) => axes.clone(),
-            None => (0..dimension).map(|axis| self.lines(axis)).collect::<Result<_>>()?,
-        };
-        Mesh::tensor_product(&axes, self.simplices)
+        Ok(boxes * pieces(dimension, self.simplices).len() as f64)
+    }
+
+    /// The grid lines of each axis.
+    pub(super) fn axes(&self) -> Result<Vec<Vec<f64>>> {
+        match &self.coordinates {
+            Some(axes) => Ok(axes.clone()),
+            None => (0..self.cells.len()).map(|axis| self.lines(axis)).collect(),
+        }
     }
 
     fn lines(&self, axis: usize) -> Result<Vec<f64>> {
@@ -139,15 +151,20 @@ pub(super) fn boxes(shape: [usize; 3]) -> [usize; 3] {
     shape.map(|lines| (lines - 1).max(1))
 }
 
+pub(super) fn check_lines(axes: &[Vec<f64>]) -> Result<()> {
+    for (lines, name) in axes.iter().zip(AXES) {
+        let ascends = |pair: &&[f64]| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite();
+        if let Some([a, b]) = lines.windows(2).find(|pair| !ascends(pair)) {
+            let message = format!("grid lines must ascend, but {name} = {b} follows {a}");
+            return Err(Error::input(message));
+        }
+    }
+    Ok(())
+}
+
 impl Mesh {
     pub(super) fn tensor_product(axes: &[Vec<f64>], simplices: bool) -> Result<Self> {
-        for (lines, name) in axes.iter().zip(AXES) {
-            let ascends = |pair: &&[f64]| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite();
-            if let Some([a, b]) = lines.windows(2).find(|pair| !ascends(pair)) {
-                let message = format!("grid lines must ascend, but {name} = {b} follows {a}");
-                return Err(Error::input(message));
-            }
-        }
+        check_lines(axes)?;
         let dimension = axes.len();
         let shape: Vec<usize> = axes.iter().map(Vec::len).collect();
         let [nx, ny, nz] = padded(&shape);

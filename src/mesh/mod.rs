@@ -6,6 +6,7 @@ mod cell;
 mod contents;
 mod data;
 mod delaunay;
+mod division;
 mod draft;
 mod gaps;
 pub(crate) mod geometry;
@@ -13,6 +14,7 @@ mod grid;
 mod lattice;
 mod locate;
 mod names;
+mod ownership;
 mod parts;
 mod periodic;
 mod point;
@@ -41,6 +43,7 @@ pub(crate) use refine::Refined;
 pub(crate) use topology::{Facet, Incidence, NONE, Neighbours};
 
 use self::geometry::Circle;
+use self::ownership::Ownership;
 use self::topology::Periodicity;
 use crate::error::{Error, Result};
 use crate::limits::check_memory;
@@ -78,6 +81,8 @@ pub struct Mesh {
     arcs: Arcs,
     data: Vec<Data>,
     notes: Vec<String>,
+    /// There if this is one rank's piece of a mesh.
+    ownership: Option<Ownership>,
     cells_around: OnceLock<Incidence>,
     neighbours: OnceLock<Neighbours>,
     exterior: OnceLock<Vec<Facet>>,

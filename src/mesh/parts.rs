@@ -1,7 +1,7 @@
 //! Naming further regions and boundaries of a finished mesh, and changing its unit.
 
 use super::draft::MAX_COORDINATE;
-use super::geometry::{Bounds, centre};
+use super::geometry::centre;
 use super::{Boundary, Facet, Mesh, Names, Region};
 use crate::error::{Error, Result};
 
@@ -43,7 +43,7 @@ impl Mesh {
             across.is_some_and(|other| parts(own, self.zone(other.cell as usize)))
         };
         let facets: Vec<Facet> = self.facets().filter(is_between).collect();
-        if facets.is_empty() {
+        if self.ranks().all(facets.is_empty()) {
             let cause = format!("no facet parts `{first}` from `{second}`");
             return Err(Error::input(format!("the boundary `{name}` is empty: {cause}")));
         }
@@ -52,7 +52,7 @@ impl Mesh {
 
     /// Multiplies all coordinates, as by 1e-3 for a mesh in millimetres.
     pub fn scaled(mut self, factor: f64) -> Result<Self> {
-        let bounds = Bounds::around(self.points.iter().copied());
+        let bounds = self.whole_bounds();
         if !(bounds.magnitude() * factor <= MAX_COORDINATE
             && bounds.extent() * factor >= MAX_COORDINATE.recip())
         {
@@ -81,7 +81,7 @@ impl Mesh {
 
     pub(crate) fn with_cells_named(mut self, name: &str, is_inside: &[bool]) -> Result<Self> {
         check_new("region", name, self.region_names())?;
-        if !is_inside.contains(&true) {
+        if !self.ranks().any(is_inside.contains(&true)) {
             let cause = "the centre of no cell satisfies its condition";
             return Err(Error::input(format!("the region `{name}` is empty: {cause}")));
         }
@@ -89,7 +89,15 @@ impl Mesh {
         let mut halves = Names::<(usize, bool)>::default();
         let zone = |(cell, &is_inside)| halves.number(&(self.zone(cell), is_inside)) as u32;
         self.zones = is_inside.iter().enumerate().map(zone).collect();
-        let halves = halves.into_list();
+        // All ranks number the halves alike, in the order in which the first to have them met them.
+        let own = halves.list().iter().map(|&(zone, is_inside)| [zone, is_inside.into()]);
+        let mut all = Names::<(usize, bool)>::default();
+        for [zone, is_inside] in self.ranks().concatenate(own.collect()) {
+            all.number(&(zone, is_inside > 0));
+        }
+        let numbers = Vec::from_iter(halves.list().iter().map(|half| all.number(half) as u32));
+        self.zones.iter_mut().for_each(|zone| *zone = numbers[*zone as usize]);
+        let halves = all.into_list();
         let zones_where = |holds: &dyn Fn(usize, bool) -> bool| -> Vec<usize> {
             (0..halves.len()).filter(|&zone| holds(halves[zone].0, halves[zone].1)).collect()
         };
@@ -104,7 +112,7 @@ impl Mesh {
     pub(crate) fn with_facets_named(mut self, name: &str, facets: Vec<Facet>) -> Result<Self> {
         let marks = self.marks.iter().map(|mark| mark.name.as_str());
         check_new("boundary", name, self.boundary_names().chain(marks).chain(["all"]))?;
-        if facets.is_empty() {
+        if self.ranks().all(facets.is_empty()) {
             let cause = "the centre of no exterior facet satisfies its condition";
             return Err(Error::input(format!("the boundary `{name}` is empty: {cause}")));
         }

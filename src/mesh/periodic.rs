@@ -1,5 +1,7 @@
 //! Pairs of boundaries that are joined, so that the mesh repeats.
 
+use rustc_hash::FxHashSet;
+
 use super::geometry::{Bounds, centre, difference, distance, shown, sum};
 use super::locate::BoxTree;
 use super::topology::Corners;
@@ -8,6 +10,8 @@ use crate::error::{Error, Result};
 
 /// A vertex may miss its image by this share of the shortest edge of a facet.
 const MISS: f64 = 1e-3;
+
+type Twins = Vec<(Facet, (Facet, Corners))>;
 
 impl Mesh {
     /// Joins two boundaries that differ by a translation: every field has the same value on both.
@@ -44,12 +48,22 @@ impl Mesh {
         let [from, to] = pair.map(|boundary| {
             let corners = |&facet: &Facet| self.corners(facet).to_vec();
             let vertices = self.boundaries[boundary].facets.iter().flat_map(corners);
-            Bounds::around(vertices.map(|vertex| self.points[vertex as usize])).min
+            self.united(Bounds::around(vertices.map(|vertex| self.points[vertex as usize]))).min
         });
         difference(to, from)
     }
 
-    fn join(&mut self, pair: [usize; 2]) -> Result<()> {
+    pub(super) fn join(&mut self, pair: [usize; 2]) -> Result<()> {
+        let matched = self.match_facets(pair, self.shift(pair));
+        let (twins, lone) = self.ranks().agree(matched)?;
+        self.periodicity.twins.extend(twins);
+        self.periodicity.pairs.push(pair);
+        self.sever(&lone);
+        Ok(())
+    }
+
+    /// Each facet with its image; and in a piece, the copies whose images lie beyond it.
+    fn match_facets(&self, pair: [usize; 2], shift: Point) -> Result<(Twins, FxHashSet<Facet>)> {
         let [first, second] = pair.map(|boundary| &self.boundaries[boundary]);
         let refusal = |cause: &str| {
             Error::input(format!(
@@ -65,7 +79,7 @@ impl Mesh {
         } else if both.any(|&facet| self.is_periodic(facet)) {
             return Err(refusal("a part of them is periodic already"));
         }
-        let (shift, mut twins) = (self.shift(pair), Vec::new());
+        let (mut twins, mut lone) = (Vec::new(), FxHashSet::default());
         for (from, to, shift) in [(first, second, shift), (second, first, shift.map(|x| -x))] {
             let middle = |facet: Facet| centre(&self.points, &self.corners(facet));
             let tree = BoxTree::new(to.facets.len(), |k| Bounds::around([middle(to.facets[k])]));
@@ -74,7 +88,12 @@ impl Mesh {
                 let near = tree.meeting(Bounds::around([image]).widened(reach)).into_iter();
                 let mut matches =
                     near.filter_map(|k| self.image(facet, to.facets[k], shift, reach));
-                let twin = matches.next().ok_or_else(|| {
+                let twin = matches.next();
+                if twin.is_none() && !self.owns(facet.cell as usize) {
+                    lone.insert(facet);
+                    continue;
+                }
+                let twin = twin.ok_or_else(|| {
                     refusal(&format!(
                         "the facet at {} has no match at {}. They must differ by a translation, \
                          node for node (in Gmsh, declare them Periodic)",
@@ -85,9 +104,7 @@ impl Mesh {
                 twins.push((facet, twin));
             }
         }
-        self.periodicity.twins.extend(twins);
-        self.periodicity.pairs.push(pair);
-        Ok(())
+        Ok((twins, lone))
     }
 
     fn allowed_miss(&self, facet: Facet, shift: Point) -> f64 {
@@ -114,5 +131,13 @@ impl Mesh {
         };
         let images = own.iter().map(image).collect::<Option<Corners>>()?;
         (own.len() == theirs.len()).then_some((other, images))
+    }
+
+    /// Forgets that some `facets` lie on the exterior, as periodic ones whose images are not here.
+    fn sever(&mut self, facets: &FxHashSet<Facet>) {
+        let named = self.boundaries.iter_mut().map(|boundary| &mut boundary.facets);
+        for list in named.chain(self.exterior.get_mut()) {
+            list.retain(|facet| !facets.contains(facet));
+        }
     }
 }

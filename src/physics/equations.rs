@@ -309,6 +309,7 @@ fn check_axis(description: &Description, mesh: &Mesh) -> Result<()> {
     }
     let radii = mesh.points().iter().map(|point| point[0]);
     let (least, most) = radii.fold((0f64, 0f64), |(least, most), r| (least.min(r), most.max(r)));
+    let [least, most] = mesh.ranks().bounds([least, most]);
     if mesh.dimension() == 3 {
         Err(Error::input("an axisymmetric run needs a 1D or 2D mesh, in r and z"))
     } else if least < -1e-9 * most {

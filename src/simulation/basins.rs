@@ -7,30 +7,35 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::flood::flood;
-use crate::assembly::{Enclosure, Problem, State, held_on};
+use super::flood::Flood;
+use crate::assembly::{Enclosure, Problem, Space, State, held_on};
 use crate::error::{Error, Result};
 use crate::physics::{Gauge, Term};
 use crate::sparse::{Matrix, vector};
 
-/// Each costs a solve with every Jacobian. More arise only in iterates that are far off.
-const MAX_ISLANDS: usize = 16;
-
 #[derive(Default)]
 pub(super) struct Basins {
-    /// Free rows, each with the held one that feeds it.
-    outlets: Vec<[usize; 2]>,
+    /// By field.
+    outlets: Vec<Outlets>,
     /// The rows of inflows in scalars, each with the basin that measures it.
     gauges: Vec<(usize, Enclosure)>,
     springs: Vec<Spring>,
 }
 
+/// Rows, each with the number of a held one.
+struct Outlets {
+    /// The free rows that this rank owns, and what feeds them.
+    free: Vec<(usize, u32)>,
+    /// The held rows, and their own numbers.
+    held: Vec<(usize, u32)>,
+}
+
 struct Spring {
     island: Enclosure,
-    /// The derivatives of the island's balance.
+    /// This rank's share of the derivatives of the island's balance.
     slopes: Vec<f64>,
-    /// The row that it holds, and a pull that about doubles the density there.
-    pull: (usize, f64),
+    /// On one rank: the row that it holds, and a pull that about doubles the density there.
+    pull: Option<(usize, f64)>,
     /// The change that this pull makes, once it is needed.
     response: Vec<f64>,
 }
@@ -65,40 +70,54 @@ impl Basins {
             .map(|g| g.1)
             .chain(old.springs.into_iter().map(|s| s.island))
             .collect();
-        let mut enclose = |rows: Vec<usize>, jacobian: &Matrix| -> Result<_> {
-            let same =
-                known.iter().position(|known| known.rows == rows).map(|k| known.swap_remove(k));
-            let enclosure = same.unwrap_or_else(|| Enclosure::new(problem, rows));
+        let mut enclose = |field: usize, rows: Vec<usize>, jacobian: &Matrix| -> Result<_> {
+            let same = known
+                .iter()
+                .position(|known| space.ranks.all(known.rows == rows))
+                .map(|k| known.swap_remove(k));
+            let enclosure = same.unwrap_or_else(|| Enclosure::new(problem, field, rows));
             let slopes =
                 enclosure.slopes(problem, state, room.get_or_insert_with(|| jacobian.clone()))?;
             Ok((enclosure, slopes))
         };
         for field in (0..space.field_count()).filter(|&field| is_density(problem, field)) {
-            let held = || problem.constraints.held(space, field);
-            let (roots, islands) = flood(jacobian, &state.values, space.range(field), held());
-            let outlets = || space.range(field).zip(roots.iter().copied());
-            let mut is_held = vec![false; space.size()];
-            held().for_each(|row| is_held[row] = true);
-            basins.outlets.extend(
-                outlets().filter(|&(row, root)| row != root && is_held[root]).map(<[_; 2]>::from),
-            );
-            for found in islands.into_iter().rev().take(MAX_ISLANDS) {
-                let (island, slopes) = enclose(found.rows, jacobian)?;
-                let place = jacobian.diagonal_place(found.peak);
-                let diagonal = &mut jacobian.parts_mut().2[place];
-                let pull = (found.peak, *diagonal * state.values[found.peak]);
-                *diagonal *= 2.0;
+            let held = Vec::from_iter(problem.constraints.held(space, field));
+            let Flood { numbers, roots, islands } =
+                Flood::new(space, jacobian, &state.values, field, &held);
+            let (rows, first) = (space.range(field), space.range(field).start);
+            let number = |row: usize| numbers[row - first];
+            let fed_by = |contacts: &[usize]| {
+                let contacts = space.ranks.union(contacts.iter().copied().map(number));
+                let all = rows.clone().zip(roots.iter().copied());
+                all.filter(move |(_, root)| contacts.binary_search(root).is_ok())
+            };
+            let free =
+                fed_by(&held).filter(|&(row, root)| number(row) != root && space.sharing.owns(row));
+            basins.outlets.push(Outlets {
+                free: free.collect(),
+                held: held.iter().map(|&row| (row, number(row))).collect(),
+            });
+            for found in islands {
+                let is_peak =
+                    |&row: &usize| number(row) as usize == found.peak && space.sharing.owns(row);
+                let peak = found.rows.iter().copied().find(is_peak);
+                let (island, slopes) = enclose(field, found.rows, jacobian)?;
+                let pull = peak.map(|peak| {
+                    let place = jacobian.diagonal_place(peak);
+                    let diagonal = &mut jacobian.parts_mut().2[place];
+                    (peak, std::mem::replace(diagonal, 2.0 * *diagonal) * state.values[peak])
+                });
                 basins.springs.push(Spring { island, slopes, pull, response: Vec::new() });
             }
             for (own, boundary) in inflows(problem, field) {
-                is_held.fill(false);
-                held_on(problem, field, boundary).into_iter().for_each(|row| is_held[row] = true);
-                let rows: Vec<usize> =
-                    outlets().filter(|pair| is_held[pair.1]).map(|pair| pair.0).collect();
-                if !rows.is_empty() {
-                    let ((basin, slopes), span) = (enclose(rows, jacobian)?, jacobian.span(own));
+                let rows =
+                    Vec::from_iter(fed_by(&held_on(problem, field, boundary)).map(|pair| pair.0));
+                if space.ranks.any(!rows.is_empty()) {
+                    let ((basin, slopes), span) =
+                        (enclose(field, rows, jacobian)?, jacobian.span(own));
                     let (_, columns, entries) = jacobian.parts_mut();
-                    let slope = |column: usize| if column == own { 1.0 } else { -slopes[column] };
+                    let one = f64::from(space.sharing.owns(own));
+                    let slope = |column: usize| if column == own { one } else { -slopes[column] };
                     span.for_each(|k| entries[k] = slope(columns[k] as usize));
                     basins.gauges.push((own, basin));
                 }
@@ -116,9 +135,18 @@ impl Basins {
     }
 
     /// Credits what a solution leaves over in each basin to the contact.
-    pub fn drain(&self, residual: &mut [f64]) {
-        for &[row, outlet] in &self.outlets {
-            residual[outlet] += std::mem::take(&mut residual[row]);
+    pub fn drain(&self, space: &Space, residual: &mut [f64]) {
+        for Outlets { free, held } in &self.outlets {
+            let contacts = space.ranks.union(held.iter().map(|pair| pair.1));
+            let place = |number: u32| contacts.partition_point(|&other| other < number);
+            let mut credits = vec![0.0; contacts.len()];
+            for &(row, number) in held.iter().filter(|pair| space.sharing.owns(pair.0)).chain(free)
+            {
+                credits[place(number)] += std::mem::take(&mut residual[row]);
+            }
+            space.ranks.sum_each(&mut credits);
+            held.iter().for_each(|&(row, number)| residual[row] = credits[place(number)]);
+            space.exchange(residual);
         }
     }
 
@@ -135,13 +163,13 @@ impl Basins {
         for Spring { island, slopes, pull, response } in &mut self.springs {
             if response.is_empty() {
                 let mut right = vec![0.0; change.len()];
-                right[pull.0] = pull.1;
+                pull.iter().for_each(|&(row, pull)| right[row] = pull);
                 *response = solve(&right)?;
             }
             misses.push(
                 island.sum(problem, offset)
                     - island.residual(problem, state)?
-                    - space.dot(slopes, change),
+                    - space.ranks.sum(vector::dot(slopes, change)),
             );
         }
         let (springs, count) = (&self.springs, misses.len());
@@ -149,7 +177,7 @@ impl Basins {
             return Ok(());
         }
         let mut system = DMatrix::from_fn(count, count, |i, j| {
-            space.dot(&springs[i].slopes, &springs[j].response)
+            space.ranks.sum(vector::dot(&springs[i].slopes, &springs[j].response))
         });
         for (mut row, miss) in system.row_iter_mut().zip(&mut misses) {
             let scale = vector::unit_scale(row.amax());

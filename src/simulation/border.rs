@@ -5,9 +5,11 @@
 //! open that the scalars settle, the constant is a further unknown, and its equation says that the
 //! sources balance.
 
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, DVector};
 
-use crate::assembly::{Problem, Regime};
+use crate::assembly::{Problem, Regime, Space};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sparse::{Matrix, vector};
 
@@ -20,7 +22,9 @@ const CONDITION: [f64; 2] = [1e3, 1e12];
 type Sparse = Vec<(u32, f64)>;
 
 pub(super) struct Border {
-    /// By scalar: its column of B, and its row of C.
+    space: Arc<Space>,
+    /// By scalar: its column of B in the rows that this rank owns, and this rank's share of its row
+    /// of C.
     columns: Vec<Sparse>,
     rows: Vec<Sparse>,
     corner: DMatrix<f64>,
@@ -41,14 +45,15 @@ pub(super) trait Fields {
     fn multiply(&self, x: &[f64]) -> Vec<f64>;
 }
 
-/// Σ entry·value, and the same of the magnitudes.
-fn product(entries: &Sparse, value: impl Fn(u32) -> f64) -> [f64; 2] {
+/// Σ entry·value over all ranks, and the same of the magnitudes.
+fn product(space: &Space, entries: &Sparse, value: impl Fn(u32) -> f64) -> [f64; 2] {
     let terms = entries.iter().map(|&(place, entry)| entry * value(place));
-    terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
+    let shares = terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()]);
+    shares.map(|share| space.ranks.sum(share))
 }
 
-fn sum_over(entries: &Sparse, set: &[u32]) -> [f64; 2] {
-    product(entries, |place| f64::from(u8::from(set.binary_search(&place).is_ok())))
+fn sum_over(space: &Space, entries: &Sparse, set: &[u32]) -> [f64; 2] {
+    product(space, entries, |place| f64::from(u8::from(set.binary_search(&place).is_ok())))
 }
 
 impl Border {
@@ -57,7 +62,8 @@ impl Border {
         let (size, count) =
             (problem.space.field_size(), matrix.rows() - problem.space.field_size());
         let mut columns = vec![Sparse::new(); count];
-        for row in 0..size {
+        let space = problem.space.clone();
+        for row in (0..size).filter(|&row| space.sharing.owns(row)) {
             let (places, entries) = matrix.row(row);
             let outer =
                 places.iter().zip(entries).rev().take_while(|pair| *pair.0 as usize >= size);
@@ -71,7 +77,7 @@ impl Border {
         let corner =
             DMatrix::from_fn(count, count, |i, j| match problem.constraints.is_fixed[size + i] {
                 true => f64::from(u8::from(i == j)),
-                false => matrix.get(size + i, size + j),
+                false => space.ranks.sum(matrix.get(size + i, size + j)),
             });
         let fields = Matrix::from_rows(
             size,
@@ -83,7 +89,7 @@ impl Border {
         );
         let (rows, (responses, settled, inverse)) =
             ((0..count).map(row).collect(), Default::default());
-        (Self { columns, rows, corner, responses, settled, inverse }, fields)
+        (Self { space, columns, rows, corner, responses, settled, inverse }, fields)
     }
 
     /// Picks those of the `floating` sets whose balance and whose constant the scalars feel.
@@ -91,7 +97,7 @@ impl Border {
         let is_felt = |lines: &[Sparse], set: &[u32]| {
             lines
                 .iter()
-                .map(|line| sum_over(line, set))
+                .map(|line| sum_over(&self.space, line, set))
                 .any(|[sum, size]| sum.abs() > CANCELLED * size)
         };
         let is_settled = |set: &&Vec<u32>| is_felt(&self.columns, set) && is_felt(&self.rows, set);
@@ -105,8 +111,11 @@ impl Border {
         }
         self.responses = vec![Vec::new(); self.columns.len()];
         for limit in CONDITION {
-            for (column, response) in
-                self.columns.iter().zip(&mut self.responses).filter(|pair| !pair.0.is_empty())
+            for (column, response) in self
+                .columns
+                .iter()
+                .zip(&mut self.responses)
+                .filter(|pair| self.space.ranks.any(!pair.0.is_empty()))
             {
                 response.resize(problem.space.field_size(), 0.0);
                 let mut rest = fields.multiply(response);
@@ -134,11 +143,12 @@ impl Border {
             (None, None) => {
                 let response =
                     |place: u32| self.responses[j].get(place as usize).copied().unwrap_or(0.0);
-                let ([sum, size], own) = (product(&self.rows[i], response), self.corner[(i, j)]);
+                let ([sum, size], own) =
+                    (product(&self.space, &self.rows[i], response), self.corner[(i, j)]);
                 [own - sum, own.abs() + size]
             }
-            (None, Some(set)) => sum_over(&self.rows[i], &self.settled[set]),
-            (Some(set), None) => sum_over(&self.columns[j], &self.settled[set]),
+            (None, Some(set)) => sum_over(&self.space, &self.rows[i], &self.settled[set]),
+            (Some(set), None) => sum_over(&self.space, &self.columns[j], &self.settled[set]),
             _ => [0.0; 2],
         };
         let size = count + self.settled.len();
@@ -173,9 +183,15 @@ impl Border {
     /// Turns y into [x; s]. Returns r − B·s, which is what the fields' sources came to.
     pub fn complete(&self, right: &[f64], change: &mut Vec<f64>) -> Vec<f64> {
         let (inner, outer) = right.split_at(change.len());
-        let own =
-            self.rows.iter().zip(outer).map(|(row, g)| g - product(row, |k| change[k as usize])[0]);
-        let balances = self.settled.iter().map(|set| set.iter().map(|&k| inner[k as usize]).sum());
+        let own = self
+            .rows
+            .iter()
+            .zip(outer)
+            .map(|(row, g)| g - product(&self.space, row, |k| change[k as usize])[0]);
+        let balances = self
+            .settled
+            .iter()
+            .map(|set| self.space.sharing.sum(set.iter().map(|&k| k as usize), |k| inner[k]));
         let small = DVector::from_vec(own.chain(balances).collect());
         let small = self.inverse.as_ref().map_or(small.clone(), |inverse| inverse * &small);
         let (scalars, constants) = small.as_slice().split_at(outer.len());

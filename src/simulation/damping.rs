@@ -24,7 +24,7 @@ pub(super) fn is_optional(problem: &Problem, values: &[f64], change: &[f64]) -> 
         |field, scale: Option<f64>| scale.is_some_and(|s| space.largest(field, change) > s);
     let loses = |field| space.range(field).any(|k| change[k] < -LARGEST_LOSS * values[k]);
     fields().any(|(k, field)| exceeds(k, field.damping_scale))
-        != (space.ranks.maximum(fields().any(|(k, field)| field.positive && loses(k)).into()) > 0.0)
+        != space.ranks.any(fields().any(|(k, field)| field.positive && loses(k)))
 }
 
 /// Shortens a whole change that would move a scalar further than it allows.
@@ -61,7 +61,7 @@ pub(super) fn confine(problem: &Problem, start: &[f64], side: usize, values: &mu
             }
         }
     }
-    space.ranks.maximum(has_moved.into()) > 0.0
+    space.ranks.any(has_moved)
 }
 
 /// Damps the step from `start` to `values`, which is `fraction` of `change`.

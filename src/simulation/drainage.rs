@@ -38,7 +38,8 @@ pub(super) fn may_drain(instant: &Problem, state: &State) -> bool {
             );
         }
         let targets = instant.boundary_values(state, true)?;
-        Ok(left > 1e-6 * size || targets.iter().any(|&(row, target)| state.values[row] != target))
+        Ok(left > 1e-6 * size
+            || space.ranks.any(targets.iter().any(|&(row, target)| state.values[row] != target)))
     };
     exposed(instant).next().is_some() && is_unsolved().unwrap_or(false)
 }
@@ -49,13 +50,12 @@ pub(super) fn warnings(problem: &Problem, before: Vec<f64>, state: &State) -> Re
     let (space, state) = (&problem.space, State { earlier, ..state.clone() });
     let gains = Storage::new(problem).evaluate(space, &state)?;
     let warning = |field: usize| {
-        let all = space.ranks.sum(gains[space.range(field)].iter().map(|gain| gain.abs()).sum());
-        let held = space
-            .ranks
-            .sum(problem.constraints.held(space, field).map(|row| gains[row].abs()).sum());
-        let row = space.range(field).max_by(|&a, &b| gains[a].abs().total_cmp(&gains[b].abs()))?;
-        let (name, place) =
-            (&problem.equations.unknowns[field].name.text, space.describe(space.position(row)));
+        let gain = |row: usize| gains[row].abs();
+        let all = space.sharing.sum(space.range(field), gain);
+        let held = space.sharing.sum(problem.constraints.held(space, field), gain);
+        let most = space.largest(field, &gains);
+        let place = space.first_place(space.range(field).rfind(|&row| gain(row) == most))?;
+        let name = &problem.equations.unknowns[field].name.text;
         (all - held > INSIDE * all).then(|| Warning::new(Concern::DrainedStart(field), format!(
             "the start drains the storage of {name} in no time, as at {place}: the fields without capacity \
              take up their load before the first step. Give {name} the `initial` that bears the load, \

@@ -92,7 +92,7 @@ impl Driver {
                         .iter()
                         .filter(|_| problem.regime == Regime::Transient),
                 );
-                bounds(&data)
+                problem.space.ranks.bounds(bounds(&data))
             };
             if is_steep(problem, field, state, range)? {
                 self.simulation.description.steep.push(unknown.name.text.clone());

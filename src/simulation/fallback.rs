@@ -128,8 +128,9 @@ fn leave_zero(system: &mut System) -> Result<bool> {
     let (space, mut has_moved) = (&problem.space, false);
     for (field, range) in space.ranges().enumerate() {
         let targets = || goal.targets.iter().filter(|target| range.contains(&target.0));
-        let mean = space.ranks.sum(targets().map(|target| target.1).sum())
-            / space.ranks.sum(targets().count() as f64);
+        let own = || targets().filter(|target| space.sharing.owns(target.0));
+        let mean = space.ranks.sum(own().map(|target| target.1).sum())
+            / space.ranks.total(own().count()) as f64;
         if mean.is_normal() && space.largest(field, values) == 0.0 {
             range
                 .clone()

@@ -1,8 +1,9 @@
 //! Fields that are determined only up to a constant, and bodies that nothing holds.
 
 use super::journal::Journal;
-use crate::assembly::{Problem, Regime, rigid_motions};
+use crate::assembly::{Problem, Regime, Space, rigid_motions};
 use crate::error::{Error, Result};
+use crate::mesh::Point;
 use crate::sparse::vector;
 use crate::warning::Concern;
 
@@ -14,21 +15,36 @@ const NOTABLE_IMBALANCE: f64 = 1e-8;
 
 /// What the right side adds up to on a set of unknowns that floats.
 pub(super) struct Imbalance {
-    first: usize,
+    field: usize,
+    /// The position of one of the unknowns.
+    place: Point,
     count: usize,
     sum: f64,
     /// Σ|right side|.
     load: f64,
 }
 
+/// The unknowns of a set that this rank has, which may be none.
+fn members(set: &[u32]) -> impl Iterator<Item = usize> {
+    set.iter().map(|&k| k as usize)
+}
+
+fn field_of(space: &Space, set: &[u32]) -> usize {
+    space.ranks.first_of(members(set).next().map(|k| space.field_of(k))).unwrap_or(0)
+}
+
 impl Imbalance {
     pub fn new(problem: &Problem, set: &[u32], right: &[f64]) -> Self {
-        let total = |of: fn(f64) -> f64| {
-            problem.space.ranks.sum(set.iter().map(|&k| of(right[k as usize])).sum())
-        };
+        let space = &problem.space;
+        let total = |of: fn(f64) -> f64| space.sharing.sum(members(set), |k| of(right[k]));
+        let place = space
+            .ranks
+            .first_of(members(set).next().map(|k| space.position(k)))
+            .unwrap_or_default();
         Self {
-            first: set[0] as usize,
-            count: set.len(),
+            field: field_of(space, set),
+            place,
+            count: space.sharing.count(members(set)),
             sum: total(|value| value),
             load: total(f64::abs),
         }
@@ -42,8 +58,8 @@ pub(super) fn balance<'a>(
     right: &mut [f64],
 ) {
     for set in sets {
-        let [sum, volume] =
-            [&*right, &problem.volumes[..]].map(|of| Imbalance::new(problem, set, of).sum);
+        let [sum, volume] = [&*right, &problem.volumes[..]]
+            .map(|of| problem.space.sharing.sum(members(set), |k| of[k]));
         set.iter().for_each(|&k| right[k as usize] -= sum / volume * problem.volumes[k as usize]);
     }
 }
@@ -60,11 +76,11 @@ impl Judge {
     pub fn judge(
         &mut self,
         problem: &Problem,
-        &Imbalance { first, count, sum, load }: &Imbalance,
+        &Imbalance { field, place, count, sum, load }: &Imbalance,
         rounding: impl Fn(usize) -> f64,
         journal: &mut Journal,
     ) -> Result<()> {
-        let (space, field) = (&problem.space, problem.space.field_of(first));
+        let space = &problem.space;
         self.loads.resize(space.field_count(), 0.0);
         self.loads[field] = self.loads[field].max(load);
         let share = sum.abs() / self.loads[field];
@@ -74,7 +90,7 @@ impl Judge {
             (&problem.equations.unknowns[field].name.text, count < space.used_count(field));
         let part = match is_part {
             true => {
-                format!(" in the part of the mesh around {}", space.describe(space.position(first)))
+                format!(" in the part of the mesh around {}", space.describe(place))
             }
             false => String::new(),
         };
@@ -101,7 +117,7 @@ impl Judge {
 
 /// A field with a capacity floats only because rounding has lost that.
 pub(super) fn check_capacity(problem: &Problem, sets: &[Vec<u32>]) -> Result<()> {
-    let mut fields = sets.iter().map(|set| problem.space.field_of(set[0] as usize));
+    let mut fields = sets.iter().map(|set| field_of(&problem.space, set));
     match fields
         .find(|&f| problem.regime == Regime::Transient && problem.equations.coupling.evolves[f])
     {
@@ -124,10 +140,9 @@ pub(super) fn centre(
 ) {
     let (space, volumes) = (&problem.space, &problem.volumes);
     for set in sets {
-        let members = || set.iter().map(|&k| k as usize);
-        let total = space.ranks.sum(members().map(|k| volumes[k] * (values[k] + change[k])).sum());
-        let mean = total / space.ranks.sum(members().map(|k| volumes[k]).sum());
-        members().for_each(|k| change[k] -= mean);
+        let total = space.sharing.sum(members(set), |k| volumes[k] * (values[k] + change[k]));
+        let mean = total / space.sharing.sum(members(set), |k| volumes[k]);
+        members(set).for_each(|k| change[k] -= mean);
     }
     let dimension = space.mesh.dimension();
     if sets.len() < dimension || space.mesh.periods().next().is_some() {
@@ -135,10 +150,10 @@ pub(super) fn centre(
     }
     let mut motions = rigid_motions(problem, &[]);
     let is_free = |translation: &Vec<f64>| {
-        let mut whole = sets
-            .iter()
-            .filter(|set| set.len() == space.used_count(space.field_of(set[0] as usize)));
-        whole.any(|set| translation[set[0] as usize] != 0.0)
+        let mut whole = sets.iter().filter(|set| {
+            space.sharing.count(members(set)) == space.used_count(field_of(space, set))
+        });
+        whole.any(|set| space.ranks.any(members(set).next().is_some_and(|k| translation[k] != 0.0)))
     };
     if !motions.iter().take(dimension).all(is_free) {
         return;

@@ -4,7 +4,7 @@
 //! iterate, so the first step after it is the tangent of the solution's path.
 
 use super::basins::Basins;
-use crate::assembly::{Operators, Problem, Regime, Removed, Stamp, State};
+use crate::assembly::{Operators, Problem, Regime, Removed, Space, Stamp, State};
 use crate::error::Result;
 use crate::sparse::{Matrix, memory, vector};
 
@@ -119,7 +119,9 @@ impl Jacobian {
         {
             right[row] = -factor * value;
         }
+        problem.space.split(&mut right);
         pulls.into_iter().for_each(|(row, pull)| right[row as usize] -= pull);
+        problem.space.complete(&mut right);
         problem.constraints.fixed.iter().for_each(|&row| right[row as usize] = 0.0);
         let is_finite = right.iter().fold(true, |all, value| all & value.is_finite());
         let broken =
@@ -128,9 +130,11 @@ impl Jacobian {
     }
 
     /// Brings the residual of a linear problem up to date, at the fixed unknowns, with a change.
-    pub fn follow(&self, residual: &mut [f64], change: &[f64]) {
+    pub fn follow(&self, space: &Space, residual: &mut [f64], change: &[f64]) {
+        space.split(residual);
         for &(row, column, entry) in &self.removed {
             residual[row as usize] += entry * change[column as usize];
         }
+        space.complete(residual);
     }
 }

@@ -90,6 +90,11 @@ impl Linear {
         values: &[f64],
         right: &[f64],
     ) -> Result<bool> {
+        // The rows of other ranks' unknowns lack the cells beyond this rank's.
+        for row in problem.space.sharing.foreign(0..problem.space.field_size()) {
+            let span = matrix.span(row);
+            matrix.parts_mut().2[span].fill(0.0);
+        }
         let entries = matrix.parts().2;
         let broken = vector::in_chunks(entries.len(), &|range| {
             let is_finite = entries[range.clone()].iter().fold(true, |all, a| all & a.is_finite());
@@ -115,7 +120,9 @@ impl Linear {
         // A fixed unknown whose equation had no diagonal, such as a pressure, needs one now.
         let mut typical = None;
         let fixed = problem.constraints.fixed.iter().map(|&row| row as usize);
-        for row in fixed.filter(|&row| row < problem.space.field_size()) {
+        for row in
+            fixed.filter(|&row| row < problem.space.field_size() && problem.space.sharing.owns(row))
+        {
             let place = matrix.diagonal_place(row);
             let entries = matrix.parts_mut().2;
             if entries[place] == 0.0 {
@@ -161,7 +168,9 @@ impl Linear {
         journal: &mut Journal,
     ) -> Result<()> {
         let is_rescaled = self.scale(problem, &mut matrix, values, right)?;
-        if self.installed.as_ref().is_none_or(|old| old.matrix.parts().2 != matrix.parts().2) {
+        let is_new =
+            self.installed.as_ref().is_none_or(|old| old.matrix.parts().2 != matrix.parts().2);
+        if problem.space.ranks.any(is_new) {
             self.hand_over(problem, matrix, is_rescaled, journal)?;
         }
         if let Some((border, installed)) = self.border.as_mut().zip(self.installed.as_ref()) {
@@ -232,8 +241,9 @@ impl Linear {
         };
         let (start, size) = (Instant::now(), problem.space.field_size());
         let mut response = vec![0.0; size];
+        let ones = Vec::from_iter((0..size).map(|row| f64::from(problem.space.sharing.owns(row))));
         installed.solver.set_tolerance(ROUGHLY);
-        let solved = installed.solver.solve(&vec![1.0; size], &mut response);
+        let solved = installed.solver.solve(&ones, &mut response);
         installed.account(journal);
         journal.seconds.solve += start.elapsed().as_secs_f64();
         match solved {
@@ -319,6 +329,7 @@ impl Linear {
         let solvers = self.installed.iter().map(|installed| &installed.solver);
         floating::balance(problem, solvers.flat_map(Solver::conserved_sets), &mut right);
         self.scale_rows(&mut right);
+        space.sharing.foreign(0..right.len()).for_each(|row| right[row] = 0.0);
         let installed =
             self.installed.as_mut().ok_or_else(|| Error::solve("no solver is set up"))?;
 
@@ -368,7 +379,7 @@ impl Linear {
             });
         }
         floating::centre(problem, installed.solver.null_space(), values, &mut change, journal);
-        space.ranks.exchange(&mut change);
+
         Ok(change)
     }
 }

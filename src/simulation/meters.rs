@@ -1,17 +1,19 @@
 //! Measures the steps of one problem. All that this takes is compiled once.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::summary::{Balance, PartSummary, Summary};
 use super::time::Accumulation;
 use crate::assembly::{
-    Domain, InflowMeter, Inflows, Jumps, Nodal, Nodes, Portions, Probe, Problem, Quantity, State,
-    bounds,
+    Domain, InflowMeter, Inflows, Jumps, Nodal, Nodes, Portions, Probe, Problem, Quantity, Spot,
+    State, bounds,
 };
 use crate::error::Result;
 use crate::mesh::{Locator, Mesh, Point};
 use crate::origin::Origin;
 use crate::physics::Scheme;
+use crate::ranks::Sharing;
 
 pub(crate) struct Results {
     pub fields: Vec<(String, Summary)>,
@@ -19,6 +21,7 @@ pub(crate) struct Results {
     pub components: Vec<(String, Summary)>,
     /// The nodes on which results are shown, and the derived quantities there.
     pub nodes: Arc<Nodes>,
+    pub sharing: Arc<Sharing>,
     pub derived: Vec<Nodal>,
     pub balances: Vec<(String, Balance)>,
     pub scalars: Vec<(String, f64)>,
@@ -39,6 +42,7 @@ pub(super) fn components(count: usize, dimension: usize) -> Vec<(usize, String)>
 
 pub(super) struct Meters {
     nodes: Arc<Nodes>,
+    sharing: Arc<Sharing>,
     /// By zone.
     volumes: Vec<f64>,
     fields: Vec<FieldMeter>,
@@ -50,7 +54,7 @@ struct Layout {
     /// For each zone, whether it exists there.
     zones: Vec<bool>,
     portions: Portions,
-    probes: Vec<Probe>,
+    probes: Vec<Spot>,
 }
 
 struct FieldMeter {
@@ -78,9 +82,9 @@ impl Meters {
             (Jumps::new(problem)?, (!points.is_empty()).then(|| Locator::new(mesh)));
         let layout = |domain: Domain<'_>, portions: Portions| -> Result<Arc<Layout>> {
             let probes = locator.iter().flat_map(|locator| {
-                points.iter().map(|(at, origin)| {
-                    Probe::preferring(domain, locator, at).map_err(|e| origin.blame(e))
-                })
+                points
+                    .iter()
+                    .map(|(at, origin)| Spot::new(domain, locator, at).map_err(|e| origin.blame(e)))
             });
             Ok(Arc::new(Layout {
                 zones: domain.zones.to_vec(),
@@ -93,12 +97,16 @@ impl Meters {
         for field in 0..space.field_count() {
             let (domain, numbering) = (space.domain(field), space.numbering(field));
             let is_twin = |k: &usize| {
-                std::ptr::eq(space.numbering(*k), numbering)
+                space.ranks.all(std::ptr::eq(space.numbering(*k), numbering))
                     && fields[*k].layout.zones == domain.zones
                     && scheme(*k) == scheme(field)
             };
-            let (places, volumes) =
-                (|cell| numbering.of(cell), &problem.volumes[space.range(field)]);
+            let (places, rows) = (|cell| numbering.of(cell), space.range(field));
+            let mut volumes = Cow::from(&problem.volumes[rows.clone()]);
+            space
+                .sharing
+                .foreign(rows.clone())
+                .for_each(|row| volumes.to_mut()[row - rows.start] = 0.0);
             let layout = match (0..field).find(is_twin) {
                 Some(twin) => fields[twin].layout.clone(),
                 None => layout(
@@ -107,7 +115,7 @@ impl Meters {
                         problem,
                         domain,
                         (space.orders[field], scheme(field), &places),
-                        volumes,
+                        &volumes,
                     )?,
                 )?,
             };
@@ -133,10 +141,12 @@ impl Meters {
             derived.push(DerivedMeter { layout, at_nodes, integrated, inflows });
         }
         let volumes = match mesh.zone_count() {
-            1 => vec![space.ranks.sum(problem.volumes[space.range(0)].iter().sum())],
+            1 => vec![space.sharing.sum(space.range(0), |row| problem.volumes[row])],
             _ => Quantity::volume(problem).integrals_by_zone(space, &State::default())?.remove(0),
         };
-        Ok(Self { nodes: jumps.nodes, volumes, fields, derived })
+        let sharing =
+            Arc::new(mesh.share(jumps.nodes.points().len(), &|cell| jumps.nodes.of(cell)));
+        Ok(Self { nodes: jumps.nodes, sharing, volumes, fields, derived })
     }
 
     /// `residual` is the problem's at `state`.
@@ -153,7 +163,9 @@ impl Meters {
             equations.scalars.iter().map(|(name, id)| (name.clone(), problem.evaluate(*id, state)));
         let (nodes, scalars, (fields, components, derived)) =
             (self.nodes.clone(), scalars.collect(), Default::default());
-        let mut results = Results { fields, components, nodes, derived, balances, scalars };
+        let sharing = self.sharing.clone();
+        let mut results =
+            Results { fields, components, nodes, sharing, derived, balances, scalars };
         let add_to_balances =
             |balances: &mut [(String, Balance)], term: usize, inflows: &Inflows| {
                 for ((_, balance), (_, weights)) in balances.iter_mut().zip(&equations.balances) {
@@ -177,7 +189,8 @@ impl Meters {
             results.fields.push((unknown.name.text.clone(), summary));
         }
         for (index, meter) in self.derived.iter().enumerate() {
-            let nodal = meter.at_nodes.at_nodes(&self.nodes, space, state)?;
+            let mut nodal = meter.at_nodes.at_nodes(&self.nodes, space, state)?;
+            self.sharing.halo.exchange_groups(nodal.components, &mut nodal.values);
             let integrals = meter.integrated.integrals_by_zone(space, state)?;
             for (k, ending) in self::components(nodal.components, space.mesh.dimension()) {
                 let values: Vec<f64> =
@@ -188,7 +201,8 @@ impl Meters {
                 let at = |probe: &Probe| {
                     probe.interpolate(self.nodes.of(probe.cell), |node| values[node])
                 };
-                summary.probes = meter.layout.probes.iter().map(at).collect();
+                summary.probes =
+                    meter.layout.probes.iter().map(|spot| spot.value(&space.mesh, at)).collect();
                 results.components.push((format!("{}{ending}", equations.derived[index]), summary));
             }
             results.derived.push(nodal);
@@ -213,8 +227,9 @@ impl Meters {
         let (space, FieldMeter { layout, regional, outside, errors }) =
             (&problem.space, &self.fields[field]);
         let (mesh, values) = (&space.mesh, &state.values[space.range(field)]);
-        let integral = (mesh.zone_count() == 1)
-            .then(|| [space.dot(values, &problem.volumes[space.range(field)])]);
+        let integral = (mesh.zone_count() == 1).then(|| {
+            [space.dot_from(space.range(field).start, values, &problem.volumes[space.range(field)])]
+        });
         let masked = space.is_used(field).filter(|_| integral.is_some()).map(|is_used| {
             Vec::from_iter(
                 values
@@ -230,10 +245,12 @@ impl Meters {
             integral.as_ref().map(|one| &one[..]),
         );
         locate_extremes(&mut summary, mesh, values, space.points(field), space.is_used(field));
-        for (probe, outside) in layout.probes.iter().zip(outside) {
+        for (spot, outside) in layout.probes.iter().zip(outside) {
             summary.probes.push(match outside {
                 Some(value) => value.integrals(space, state)?[0],
-                None => probe.interpolate(space.numbering(field).of(probe.cell), |own| values[own]),
+                None => spot.value(mesh, |probe| {
+                    probe.interpolate(space.numbering(field).of(probe.cell), |own| values[own])
+                }),
             });
         }
         if let Some(errors) = errors {
@@ -272,12 +289,13 @@ impl Meters {
                 },
                 |portion| portion.measure(values),
             );
+            let [least, most, integral, _] = whole(mesh, [least, most, integral, 0.0]);
             [least, most, integrals.map_or(integral, |known| known[zone]), self.volumes[zone]]
         };
         let by_zone: Vec<[f64; 4]> = (0..layout.zones.len()).map(of_zone).collect();
         let join = |zones: &mut dyn Iterator<Item = usize>| {
             let parts = zones.filter(|&zone| layout.zones[zone]).map(|zone| by_zone[zone]);
-            parts.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]])
+            parts.reduce(joined)
         };
         let part = |[min, max, integral, size]: [f64; 4], is_region: bool| {
             let (mean, integral) = (integral / size, is_region.then_some(integral));
@@ -287,9 +305,10 @@ impl Meters {
             Some((region.name.clone(), part(join(&mut region.zones.iter().copied())?, true)))
         });
         let boundaries =
-            mesh.boundaries().iter().zip(&layout.portions.boundaries).filter(|b| !b.1.is_empty());
-        let boundaries =
-            boundaries.map(|(b, portion)| (b.name.clone(), part(portion.measure(values), false)));
+            mesh.boundaries().iter().zip(&layout.portions.boundaries).filter_map(|(b, portion)| {
+                let measures @ [least, most, ..] = whole(mesh, portion.measure(values));
+                (least <= most).then(|| (b.name.clone(), part(measures, false)))
+            });
         let [min, max, integral, size] = join(&mut (0..by_zone.len())).unwrap_or_default();
         let (mean, regions, boundaries) =
             (integral / size, regions.collect(), boundaries.collect());
@@ -308,13 +327,22 @@ impl FieldMeter {
         };
         let regions: Vec<usize> = (0..mesh.regions().len()).filter(is_part).collect();
         let meter = (!regions.is_empty()).then(|| problem.regional_meter(field, &regions));
-        let outside = |probe: &Probe| {
-            (!domain.has(probe.cell)).then(|| Quantity::field_at(problem, field, probe))
+        let outside = |spot: &Spot| {
+            (!domain.zones[spot.zone]).then(|| Quantity::field_at(problem, field, spot))
         };
         let (outside, errors) =
             (layout.probes.iter().map(outside).collect(), Quantity::squared_errors(problem, field));
         Self { layout, regional: meter.map(|meter| (regions, meter)), outside, errors }
     }
+}
+
+/// The least and greatest value, the integral and the size, from those of each rank.
+fn whole(mesh: &Mesh, own: [f64; 4]) -> [f64; 4] {
+    mesh.ranks().concatenate(vec![own]).into_iter().reduce(joined).unwrap_or(own)
+}
+
+fn joined(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {
+    [a[0].min(b[0]), a[1].max(b[1]), a[2] + b[2], a[3] + b[3]]
 }
 
 /// Finds the first used `points` whose `values` are the summary's extremes.
@@ -335,7 +363,10 @@ fn locate_extremes(
         let mut near = runs.flat_map(|(index, run)| RUN * index..RUN * index + run.len());
         let found =
             near.find(|&k| values[k] == extreme && is_used.is_none_or(|is_used| is_used[k]));
-        points[found.unwrap_or(0)][..mesh.dimension()].to_vec()
+        // Of several ranks' it is the one that a grid has first.
+        let all = mesh.ranks().concatenate(Vec::from_iter(found.map(|k| points[k]))).into_iter();
+        let first = all.reduce(|a, b| if b.iter().rev().lt(a.iter().rev()) { b } else { a });
+        first.unwrap_or(points[0])[..mesh.dimension()].to_vec()
     };
     (summary.min_at, summary.max_at) = (place(summary.min), place(summary.max));
 }

@@ -40,6 +40,10 @@ impl Scaling {
             let largest =
                 |row| matrix.entries(row).fold(0.0, |m: f64, (j, a)| m.max((a * columns[j]).abs()));
             scaling.rows = parallel::tabulate(values.len(), |row| vector::unit_scale(largest(row)));
+            problem.space.exchange(&mut scaling.rows);
+            for row in problem.space.field_size()..values.len() {
+                scaling.rows[row] = vector::unit_scale(problem.space.ranks.maximum(largest(row)));
+            }
         } else {
             let sizes = scaling.field_sizes(problem, values, right);
             let (scalars, blocks) = (problem.space.field_count()..sizes.len(), &scaling.blocks);

@@ -1,6 +1,9 @@
 //! The state that a run starts from: the `initial` of fields and scalars, or an earlier result.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::assembly::{Domain, Nodal, Probe, Problem, State, conserve_initial, set_initial};
 use crate::error::{Error, Result};
@@ -17,7 +20,8 @@ pub(crate) type NamedFields = Vec<(String, Nodal)>;
 pub(crate) struct Start {
     /// The name of each field, some points that begin with the vertices of a mesh, and the values.
     pub fields: Vec<(String, Arc<Vec<Point>>, Vec<f64>)>,
-    /// For a file whose points are doubled at jumps, those of each cell; else empty.
+    /// For a file whose points are doubled at jumps or have another order, those of each cell; else
+    /// empty.
     pub cells: Vec<Vec<u32>>,
     pub scalars: Vec<(String, f64)>,
     /// For a run on another mesh: the same fields, ready to be interpolated.
@@ -62,17 +66,23 @@ impl Start {
         if self.cells.is_empty() && points.starts_with(nodes.points()) {
             return Ok(Some(stored[..values.len()].to_vec()));
         }
-        let mut copy = |cell: usize| {
-            let mut pairs = nodes
-                .of(cell)
-                .iter()
-                .zip(&self.cells[cell])
-                .map(|(&a, &b)| (a as usize, b as usize));
+        // A cell is known by where its first corners are.
+        let hash = |points: &[Point], nodes: &[u32]| {
+            let corner = |k: usize| points[nodes[k.min(domain.mesh.dimension())] as usize];
+            FxBuildHasher.hash_one([0, 1, 2, 3].map(|k| corner(k).map(|x| (x + 0.0).to_bits())))
+        };
+        let known = self.cells.iter().filter(|cell| cell.len() > domain.mesh.dimension());
+        let known: FxHashMap<u64, &Vec<u32>> =
+            known.map(|cell| (hash(points, cell), cell)).collect();
+        let copy = |cell: usize| {
+            let Some(old) = known.get(&hash(nodes.points(), nodes.of(cell))) else { return false };
+            let mut pairs =
+                nodes.of(cell).iter().zip(*old).map(|(&a, &b)| (a as usize, b as usize));
             pairs.clone().for_each(|(own, theirs)| values[own] = stored[theirs]);
             pairs.len() == nodes.of(cell).len()
                 && pairs.all(|(own, theirs)| nodes.points()[own] == points[theirs])
         };
-        if self.cells.len() == domain.mesh.cell_count() && domain.cells().all(&mut copy) {
+        if domain.cells().all(copy) {
             return Ok(Some(values));
         }
         let fields = (self.on_mesh)()?;
@@ -153,7 +163,10 @@ pub(super) fn initialize(
                 stored.map_or_else(|| problem.evaluate(initial, state), |stored| stored.1);
             is_missing = stored.is_none();
         } else {
-            let stored = start.map(|start| start.values(problem, block)).transpose()?.flatten();
+            let stored = space
+                .ranks
+                .agree(start.map(|start| start.values(problem, block)).transpose())?
+                .flatten();
             is_missing = stored.is_none();
             from_formulas.extend(is_missing.then_some(block));
             set_field(problem, block, stored, state)?;
@@ -186,14 +199,16 @@ fn set_field(
             state.values[first + own] = value;
         }
     }
+    space.exchange(&mut state.values);
     let mut free =
         space.range(field).filter(|&row| unknown.positive && !problem.constraints.is_fixed[row]);
-    free.find(|&row| state.values[row] <= 0.0).map_or(Ok(()), |row| {
+    let checked = free.find(|&row| state.values[row] <= 0.0).map_or(Ok(()), |row| {
         let (name, value, place) =
             (&unknown.name, state.values[row], space.describe(space.position(row)));
         Err(name.origin.error(format!(
             "{} is declared positive, but starts as {value:?} at {place}; set `initial`",
             name.text
         )))
-    })
+    });
+    space.ranks.agree(checked)
 }

@@ -148,7 +148,7 @@ impl System {
                 .inspect_err(|_| attempt.state.values = start)?
         };
         self.residual = attempt.residual;
-        self.jacobian.basins.drain(&mut self.residual);
+        self.jacobian.basins.drain(&self.problem.space, &mut self.residual);
         self.watch.widen(&self.problem, &self.state);
         self.problem.measure_all(&mut self.state, false).map_err(Failure::undefined)
     }
@@ -213,7 +213,7 @@ impl Attempt<'_> {
                 self.residual =
                     self.jacobian.residual(problem, self.state).map_err(Failure::undefined)?
             }
-            false => self.jacobian.follow(&mut self.residual, &change),
+            false => self.jacobian.follow(space, &mut self.residual, &change),
         }
         let ratio = |field: usize| {
             let [least, most] = space.bounds(field, &self.state.values);
@@ -226,6 +226,10 @@ impl Attempt<'_> {
 impl Equations for Attempt<'_> {
     fn iterate(&self) -> &[f64] {
         &self.state.values
+    }
+
+    fn size(&self) -> usize {
+        self.problem.space.sharing.count(0..self.state.values.len())
     }
 
     fn advance(&mut self, start: &[f64], change: &[f64], Step { fraction, is_damped }: Step) {
@@ -354,7 +358,7 @@ impl Equations for Attempt<'_> {
 
     fn has_arrived(&self) -> bool {
         let is_away = self.goal.targets.iter().any(|&(k, target)| self.state.values[k] != target);
-        self.problem.space.ranks.maximum(is_away.into()) == 0.0
+        !self.problem.space.ranks.any(is_away)
     }
 
     fn announce(&mut self, iteration: usize) {

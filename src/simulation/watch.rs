@@ -68,7 +68,7 @@ impl Watch {
             let held = problem.constraints.held(&problem.space, field).map(|row| state.values[row]);
             let [least, most] =
                 held.fold(hull.data, |[least, most], value| [least.min(value), most.max(value)]);
-            hull.data = [problem.space.ranks.minimum(least), problem.space.ranks.maximum(most)];
+            hull.data = problem.space.ranks.bounds([least, most]);
         }
     }
 
@@ -191,11 +191,8 @@ impl Watch {
                 _ if most <= 0.0 && high > 0.0 => (least, "positive"),
                 _ => continue,
             };
-            if let Some(row) = crosses_pole(problem, field, level, state)? {
-                let (name, place) = (
-                    &problem.equations.unknowns[field].name.text,
-                    problem.space.describe(problem.space.position(row)),
-                );
+            if let Some(place) = crosses_pole(problem, field, level, state)? {
+                let name = &problem.equations.unknowns[field].name.text;
                 warnings.push(Warning::new(Concern::Pole(field), format!(
                     "{name} has turned {sign}, unlike all its data, and crossed a pole of its formulas, as at \
                      {place}; this is probably the wrong branch. For a density, set `positive = true`"

@@ -50,9 +50,13 @@ fn a_module_imports_only_from_below() {
     for (module, below) in LAYERS {
         check(&source.join(module), &[below, &[module]].concat());
     }
-    BASE.iter().for_each(|module| check(&source.join(format!("{module}.rs")), &[]));
+    for module in BASE {
+        let folder = source.join(module);
+        check(&if folder.is_dir() { folder } else { folder.with_extension("rs") }, &[]);
+    }
+    let folders = std::fs::read_dir(source).unwrap().map(|entry| entry.unwrap().path());
     let folders =
-        std::fs::read_dir(source).unwrap().filter(|entry| entry.as_ref().unwrap().path().is_dir());
+        folders.filter(|path| path.is_dir() && !BASE.iter().any(|base| path.ends_with(base)));
     assert_eq!(folders.count(), LAYERS.len());
 }
 

@@ -211,3 +211,19 @@ fn a_disk_that_fills_up_is_an_error_and_damages_nothing() {
     assert!(desk.read("output/nafems-t4/solution.vtu") == before);
     assert_eq!(listing(&desk, "output/nafems-t4"), ["report.html", "report.json", "solution.vtu"]);
 }
+
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn a_launcher_does_not_run_the_job_once_for_each_process() {
+    let desk = Desk::new();
+    let launched = |index: &str, count: &str, flags: &[&str]| {
+        let mut command = desk.command(&["run", "--output", "out"]);
+        command.arg(shipped("nafems-t4")).args(flags).env("PMI_RANK", index).env("PMI_SIZE", count);
+        Ran::from(command.output().unwrap())
+    };
+    launched("0", "2", &[]).failed(2, &["without MPI", "2 processes"]);
+    assert_eq!(launched("1", "2", &[]).stderr, "");
+    assert!(!desk.path("out").exists());
+    assert_eq!(launched("0", "1", &["--json"]).report()["ranks"], 1);
+    assert_eq!(launched("1", "2", &["--json", "--alone"]).report()["ranks"], 1);
+}

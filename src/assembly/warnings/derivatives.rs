@@ -9,6 +9,7 @@ use crate::assembly::space::bounds;
 use crate::assembly::state::State;
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part};
+use crate::mesh::Point;
 use crate::physics::{Author, Derivative};
 use crate::warning::Warning;
 
@@ -32,8 +33,8 @@ pub(super) fn missed_jumps(problem: &Problem, state: &State) -> Result<Vec<Warni
             found = found
                 .map_or_else(|| at_switch(problem, patch, derivative, state), |f| Ok(Some(f)))?;
         }
-        if let Some(vertex) = found {
-            let place = problem.space.describe(problem.space.mesh.points()[vertex]);
+        if let Some(point) = found {
+            let place = problem.space.describe(point);
             warnings.insert(text, Warning::about_input(format!(
                 "\"{text}\" takes the derivative of something that jumps near {place}, and leaves that jump \
                  out; smooth it over some cells, or make it the border of two regions, with a `partition` \
@@ -67,7 +68,7 @@ fn between_cells(
     problem: &Problem,
     uses: &[(&Patch, &Derivative)],
     state: &State,
-) -> Result<Option<usize>> {
+) -> Result<Option<Point>> {
     let (graph, first) = (&problem.equations.graph, uses[0].1);
     let differs = first.author == Author::User && uses.iter().any(|other| other.1.of != first.of);
     let is_rough = |input| matches!(input, Input::CellData(..));
@@ -85,7 +86,8 @@ fn between_cells(
         .flatten()
         .filter(|end| end.is_finite())
         .fold(0f64, |most, end| most.max(end.abs()));
-    Ok(ends.iter().position(|[least, most]| most - least > JUMP * size))
+    let size = problem.space.ranks.maximum(size);
+    Ok(first_point(problem, ends.iter().position(|[least, most]| most - least > JUMP * size)))
 }
 
 /// A vertex of a cell in which a condition on the position changes, and its two branches do not
@@ -95,7 +97,7 @@ fn at_switch(
     patch: &Patch,
     derivative: &Derivative,
     state: &State,
-) -> Result<Option<usize>> {
+) -> Result<Option<Point>> {
     let graph = &problem.equations.graph;
     let is_placed = |switch: &Id| {
         graph.reads(&[*switch], |input| {
@@ -117,9 +119,15 @@ fn at_switch(
                 low.max(-high) > (high - low).max(JUMP * size)
             }
         };
-        if let Some(cell) = corners.chunks(patch.kind.corner_count()).find(jumps) {
-            return Ok(Some(cell[0].0));
+        let cell = corners.chunks(patch.kind.corner_count()).find(jumps);
+        if let Some(point) = first_point(problem, cell.map(|cell| cell[0].0)) {
+            return Ok(Some(point));
         }
     }
     Ok(None)
+}
+
+/// The position of the `vertex` of the first rank that has one.
+fn first_point(problem: &Problem, vertex: Option<usize>) -> Option<Point> {
+    problem.space.ranks.first_of(vertex.map(|vertex| problem.space.mesh.points()[vertex]))
 }

@@ -31,10 +31,13 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
     for (field, unknown) in problem.equations.fields().iter().enumerate() {
         let name = &unknown.name.text;
         let (space, idle) = (&problem.space, problem.constraints.idle[field]);
-        let meant = match unknown.is_confined {
-            true => space.range(field).len() - space.used_count(field),
-            false => space.numbering(field).image_count(),
+        let (numbering, first) = (space.numbering(field), space.range(field).start);
+        let is_meant = |own: usize| match unknown.is_confined {
+            true => space.is_used(field).is_some_and(|is_used| !is_used[own]),
+            false => numbering.unknown(numbering.node(own)) != own,
         };
+        let meant =
+            space.sharing.count(space.range(field).filter(|row| idle > 0 && is_meant(row - first)));
         if let count @ 1.. = idle.saturating_sub(meant) {
             warn(
                 Concern::NoEquation(field),
@@ -129,7 +132,7 @@ fn conditions_on_axis(problem: &Problem, field: usize) -> Vec<(usize, &str)> {
         let (name, Locus::Boundary(boundary)) = &equations.unknowns[field].boundaries[index] else {
             return None;
         };
-        let reach = 1e-9 * mesh.points().iter().map(|point| point[0]).fold(0.0, f64::max);
+        let reach = 1e-9 * mesh.whole_bounds().max[0];
         let mut vertices =
             mesh.boundaries()[*boundary].facets.iter().flat_map(|&f| mesh.corners(f).to_vec());
         let mut own =
@@ -144,8 +147,9 @@ fn conditions_on_axis(problem: &Problem, field: usize) -> Vec<(usize, &str)> {
                     || !equations.graph.reads(&denominators, |input| input == Input::Coordinate(0))
             }
         });
-        (acts && vertices.all(|vertex| mesh.points()[vertex as usize][0] <= reach))
-            .then_some((index, &*name.text))
+        (acts
+            && mesh.ranks().all(vertices.all(|vertex| mesh.points()[vertex as usize][0] <= reach)))
+        .then_some((index, &*name.text))
     };
     let conditions = 0..equations.unknowns[field].boundaries.len();
     conditions.filter(|_| equations.axisymmetric).filter_map(on_axis).collect()
@@ -177,7 +181,7 @@ pub(crate) fn open_boundaries(problem: &Problem, field: usize) -> Vec<(&str, Vec
         let sides = boundary.facets.iter().flat_map(|&facet| domain.sides(facet));
         (boundary.name.as_str(), sides.filter(is_open).collect::<Vec<_>>())
     });
-    open.filter(|(_, facets)| !facets.is_empty()).collect()
+    open.filter(|(_, facets)| mesh.ranks().any(!facets.is_empty())).collect()
 }
 
 /// Those that the field's drift runs into, where material piles up.

@@ -7,14 +7,14 @@ use crate::assembly::state::State;
 use crate::error::Result;
 use crate::expr::{Input, Part};
 
-/// A node at which a denominator in a field's equation has not the sign that it has at this
+/// The place of a node at which a denominator in a field's equation has not the sign that it has at this
 /// `level` of the field, and matters.
 pub(crate) fn crosses_pole(
     problem: &Problem,
     field: usize,
     level: f64,
     state: &State,
-) -> Result<Option<usize>> {
+) -> Result<Option<String>> {
     let (mut graph, own) = (problem.equations.graph.clone(), Input::Field(field, Part::Value));
     let (value, level) = (graph.input(own), graph.constant(level));
     let mut formulas = Vec::new();
@@ -58,8 +58,9 @@ pub(crate) fn crosses_pole(
                 here * there < 0.0 && plain != altered
             };
             let mut nodes = kernel.unknowns(&problem.space, field).zip(samples.as_chunks().0);
-            if let Some((row, _)) = nodes.find(|node| is_beyond(node.1)) {
-                return Ok(Some(row));
+            let row = nodes.find(|node| is_beyond(node.1)).map(|node| node.0);
+            if let Some(place) = problem.space.first_place(row) {
+                return Ok(Some(place));
             }
         }
     }

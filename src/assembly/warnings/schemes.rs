@@ -29,7 +29,7 @@ pub(super) fn cell_peclet(problem: &Problem, field: usize, state: &State) -> Res
         largest =
             samples.sample(&problem.space, state)?.into_iter().step_by(2).fold(largest, f64::max);
     }
-    Ok(largest)
+    Ok(problem.space.ranks.maximum(largest))
 }
 
 /// A warning for each finite-volume field that has edges of negative weight.
@@ -40,7 +40,7 @@ pub(super) fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<W
         let mut integrals = Vec::new();
         for (field, unknown) in problem.equations.fields().iter().enumerate() {
             let terms = problem.equation(field, patch).terms;
-            let places = edges(terms, space.mesh.grid().is_some());
+            let places = edges(terms, space.mesh.is_aligned());
             let promises_bounds = unknown.has_chosen_scheme || terms.is_transported(&graph);
             if !(unknown.scheme.is_finite_volume() && promises_bounds)
                 || places == (Places::Edges { diagonals: false })
@@ -68,15 +68,16 @@ pub(super) fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<W
     form.assemble(space, state, &mut vec![0.0; space.size()], Some(&mut matrix))?;
     let (diagonal, is_fixed) = (matrix.diagonal(), &problem.constraints.is_fixed);
     let warnings = problem.equations.fields().iter().enumerate().filter_map(|(field, unknown)| {
-            let negative = space.range(field).flat_map(|i| matrix.entries(i).map(move |(j, a)| (i, j, a)));
-            let mut negative = negative
-                .filter(|&(i, j, a)| i < j && !(is_fixed[i] && is_fixed[j]) && a > 1e-6 * diagonal[i].min(diagonal[j]));
-            let place = space.describe(space.position(negative.next()?.0));
+            let owned = space.range(field).filter(|&i| space.sharing.owns(i));
+        let negative = owned.flat_map(|i| matrix.entries(i).map(move |(j, a)| (i, j, a)));
+            let negative = negative
+                .filter(|&(i, j, a)| i != j && !(is_fixed[i] && is_fixed[j]) && a > 1e-6 * diagonal[i].min(diagonal[j]));
+            let place = space.first_place(negative.clone().next().map(|edge| edge.0))?;
             Some(Warning::new(Concern::NegativeWeights(field), format!(
                 "{}: {} edges have a negative weight, one of them at {place}, because the mesh is not \
                  Delaunay there; the scheme stays consistent, but may overshoot",
                 unknown.name.text,
-                negative.count() + 1
+                space.ranks.total(negative.count()).div_ceil(2)
             )))
         });
     Ok(warnings.collect())
@@ -104,7 +105,8 @@ pub(crate) fn smearing(problem: &Problem, field: usize, state: &State) -> Result
         let [flux, central, upwind] = [unknown.scheme, Scheme::Central, Scheme::Upwind]
             .map(|s| edge_fluxes(&equation, s, &mut graph)[0]);
         let formulas = [flux, central, upwind, conductance(&equation, &mut graph)];
-        let places = edges(equation.terms, space.mesh.grid().is_some());
+        let places = edges(equation.terms, space.mesh.is_aligned());
+        let patch = &patch.owned(&space.mesh);
         let kernel = problem.kernel(&graph, patch, places, &formulas, Vec::new());
         let ends = patch.cells.iter().flat_map(|&cell| {
             kernel

@@ -13,6 +13,11 @@ pub(super) const GHOSTS: &str = "vtkGhostType";
 /// Our array that gives each point the first one at its place, where points are doubled at jumps.
 pub(super) const ORIGINALS: &str = "fluxgrid:original";
 
+/// Our array that numbers the points throughout the pieces of a result, and our attribute with the
+/// lowest and the highest corner of a piece.
+pub(super) const NUMBERS: &str = "fluxgrid:number";
+pub(super) const BOUNDS: &str = "FluxgridBounds";
+
 /// In [`GHOSTS`], a point or cell that another piece owns.
 pub(super) const DUPLICATE: u8 = 1;
 

@@ -16,4 +16,4 @@ mod write;
 mod xml;
 
 pub(crate) use read::{Stored, latest, read, read_result, read_with_jumps};
-pub(crate) use write::{write, write_series};
+pub(crate) use write::{Piece, write, write_index, write_piece, write_series};

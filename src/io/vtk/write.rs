@@ -11,13 +11,18 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use bytemuck::{Pod, cast_slice};
 use vtkio::model as legacy;
 
-use super::content::ORIGINALS;
+use super::content::{BOUNDS, NUMBERS, ORIGINALS};
 use crate::error::{Error, Result};
 use crate::io::dataset::Block;
 use crate::io::text::escape_xml;
 use crate::io::{Array, Dataset, file};
+use crate::mesh::Point;
+use crate::mesh::geometry::Bounds;
 
 const BYTE_ORDER: &str = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
+
+const POINTS: &str = r#"type="Float64" Name="Points" NumberOfComponents="3""#;
+const REGIONS: &str = r#"type="Int32" Name="region""#;
 
 /// The bytes encoded at a time: a multiple of 3, so without padding, that stays in the cache.
 const CHUNK: usize = 3 << 15;
@@ -26,6 +31,14 @@ const CHUNK: usize = 3 << 15;
 ///
 /// The cell array `region` holds the index of each cell's region, or -1.
 pub(crate) fn write(path: &Path, dataset: &Dataset) -> Result<()> {
+    check_finite(path, dataset)?;
+    match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vtk")) {
+        true => file::write_whole(path, |writer| write_legacy(writer, dataset)),
+        false => file::write_whole(path, |writer| write_xml(writer, dataset, None)),
+    }
+}
+
+fn check_finite(path: &Path, dataset: &Dataset) -> Result<()> {
     for array in dataset.point_data.iter().chain(&dataset.cell_data) {
         if let Some(index) = array.values.iter().position(|value| !value.is_finite()) {
             let (name, value) = (&array.name, array.values[index]);
@@ -33,9 +46,68 @@ pub(crate) fn write(path: &Path, dataset: &Dataset) -> Result<()> {
             return Err(Error::solve(message).context("the result is not finite").in_file(path));
         }
     }
-    match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vtk")) {
-        true => file::write_whole(path, |writer| write_legacy(writer, dataset)),
-        false => file::write_whole(path, |writer| write_xml(writer, dataset)),
+    Ok(())
+}
+
+/// A rank's own cells and their points, which stand in the place of a dataset's.
+pub(crate) struct Piece {
+    pub points: Vec<Point>,
+    /// For each block of the dataset, the points of its own cells.
+    pub nodes: Vec<Vec<u32>>,
+    /// Of each point among those of all ranks; and if there are jumps, of the first at its place.
+    pub numbers: Vec<i64>,
+    pub originals: Option<Vec<i64>>,
+}
+
+/// Writes a piece as a `.vtu` file. The dataset's arrays are those of the piece.
+pub(crate) fn write_piece(path: &Path, dataset: &Dataset, piece: &Piece) -> Result<()> {
+    check_finite(path, dataset)?;
+    file::write_whole(path, |writer| write_xml(writer, dataset, Some(piece)))
+}
+
+/// Writes a `.pvtu` file that lists the `files` of pieces like this one, each with its bounds.
+pub(crate) fn write_index(
+    path: &Path,
+    (dataset, piece): (&Dataset, &Piece),
+    files: &[(String, Bounds)],
+) -> Result<()> {
+    let mut on_points = Vec::from_iter(dataset.point_data.iter().map(attributes_of));
+    on_points.extend(piece.arrays().map(|array| array.0));
+    let mut on_cells = Vec::from_iter(dataset.cell_data.iter().map(attributes_of));
+    on_cells.extend(regions(dataset).map(|_| REGIONS.to_owned()));
+    let sections = [
+        ("PPointData", roles(dataset, true), on_points),
+        ("PCellData", String::new(), on_cells),
+        ("PPoints", String::new(), vec![POINTS.to_owned()]),
+    ];
+    file::write_whole(path, |writer| {
+        write_head(writer, "PUnstructuredGrid")?;
+        write_field_data(writer, dataset, regions(dataset).is_some())?;
+        for (section, roles, arrays) in sections {
+            writeln!(writer, "<{section}{roles}>")?;
+            arrays.iter().try_for_each(|array| writeln!(writer, "<PDataArray {array}/>"))?;
+            writeln!(writer, "</{section}>")?;
+        }
+        for (file, Bounds { min, max }) in files {
+            let (file, bounds) = (
+                escape_xml(file),
+                Vec::from_iter(min.iter().chain(max).map(|x| format!("{x:?}"))).join(" "),
+            );
+            writeln!(writer, r#"<Piece Source="{file}" {BOUNDS}="{bounds}"/>"#)?;
+        }
+        writeln!(writer, "</PUnstructuredGrid>\n</VTKFile>")
+    })
+}
+
+impl Piece {
+    /// The attributes and the values of the arrays that it adds to the points.
+    fn arrays(&self) -> impl Iterator<Item = (String, &[i64])> {
+        let numbers = (format!(r#"type="Int64" IdType="1" Name="{NUMBERS}""#), &self.numbers[..]);
+        let originals = self
+            .originals
+            .as_deref()
+            .map(|all| (format!(r#"type="Int64" Name="{ORIGINALS}""#), all));
+        [numbers].into_iter().chain(originals)
     }
 }
 
@@ -56,12 +128,11 @@ pub(crate) fn write_series(path: &Path, steps: &[(f64, String)]) -> Result<()> {
 fn regions(dataset: &Dataset) -> Option<Vec<i32>> {
     let mesh = dataset.mesh;
     let taken = dataset.cell_data.iter().any(|array| array.name == "region");
-    let is_plain =
-        mesh.grid().is_some() && matches!(mesh.regions(), [only] if only.name == "domain");
+    let is_plain = mesh.is_aligned() && matches!(mesh.regions(), [only] if only.name == "domain");
     (!is_plain && !taken).then(|| {
         let regions = mesh.region_of_zones();
         let index = |cell| regions[mesh.zone(cell)].map_or(-1, |region| region as i32);
-        (0..mesh.cell_count()).map(index).collect()
+        mesh.own_cells().map(index).collect()
     })
 }
 
@@ -84,45 +155,69 @@ fn types<'a>(blocks: &'a [Block]) -> impl Iterator<Item = u8> + 'a {
     blocks.iter().flat_map(|block| std::iter::repeat_n(cell_type(block), block.cell_count()))
 }
 
-fn write_xml(writer: &mut dyn Write, dataset: &Dataset) -> io::Result<()> {
-    let (points, blocks, cells) = (dataset.points(), dataset.blocks(), dataset.mesh.cell_count());
-    let regions = regions(dataset);
+fn write_head(writer: &mut dyn Write, kind: &str) -> io::Result<()> {
     writeln!(writer, r#"<?xml version="1.0"?>"#)?;
-    write!(writer, r#"<VTKFile type="UnstructuredGrid" version="1.0" "#)?;
-    writeln!(writer, "byte_order=\"{BYTE_ORDER}\" header_type=\"UInt64\">\n<UnstructuredGrid>")?;
-    if regions.is_some() || !dataset.scalars.is_empty() {
+    write!(writer, r#"<VTKFile type="{kind}" version="1.0" "#)?;
+    writeln!(writer, "byte_order=\"{BYTE_ORDER}\" header_type=\"UInt64\">\n<{kind}>")
+}
+
+fn write_field_data(
+    writer: &mut dyn Write,
+    dataset: &Dataset,
+    has_regions: bool,
+) -> io::Result<()> {
+    if has_regions || !dataset.scalars.is_empty() {
         writeln!(writer, "<FieldData>")?;
         for (name, value) in dataset.scalars {
             let name = escape_xml(name);
             let attributes = format!(r#"type="Float64" Name="scalar:{name}" NumberOfTuples="1""#);
             write_array(writer, &attributes, &[&[*value]])?;
         }
-        for (region, index) in
-            dataset.mesh.regions().iter().zip(0i32..).filter(|_| regions.is_some())
-        {
+        for (region, index) in dataset.mesh.regions().iter().zip(0i32..).filter(|_| has_regions) {
             let name = escape_xml(&region.name);
             let attributes = format!(r#"type="Int32" Name="region:{name}" NumberOfTuples="1""#);
             write_array(writer, &attributes, &[&[index]])?;
         }
         writeln!(writer, "</FieldData>")?;
     }
-    writeln!(writer, r#"<Piece NumberOfPoints="{}" NumberOfCells="{cells}">"#, points.len())?;
+    Ok(())
+}
 
+/// The attributes that tell which arrays on the points have a special part.
+fn roles(dataset: &Dataset, is_piece: bool) -> String {
     // ParaView colours by the array that is named here when it opens the file.
     let first = dataset.point_data.iter().find(|array| array.components == 1);
     let scalars = first.map(|array| format!(r#" Scalars="{}""#, escape_xml(&array.name)));
-    writeln!(writer, "<PointData{}>", scalars.unwrap_or_default())?;
+    scalars.into_iter().chain(is_piece.then(|| format!(r#" GlobalIds="{NUMBERS}""#))).collect()
+}
+
+fn write_xml(writer: &mut dyn Write, dataset: &Dataset, piece: Option<&Piece>) -> io::Result<()> {
+    let (points, mut blocks) =
+        (piece.map_or(dataset.points(), |piece| &piece.points), dataset.blocks());
+    blocks
+        .iter_mut()
+        .zip(piece.iter().flat_map(|piece| &piece.nodes))
+        .for_each(|(block, own)| block.nodes = own);
+    let (regions, cells) = (regions(dataset), blocks.iter().map(Block::cell_count).sum());
+    write_head(writer, "UnstructuredGrid")?;
+    write_field_data(writer, dataset, regions.is_some())?;
+    writeln!(writer, r#"<Piece NumberOfPoints="{}" NumberOfCells="{cells}">"#, points.len())?;
+    writeln!(writer, "<PointData{}>", roles(dataset, piece.is_some()))?;
     write_values(writer, &dataset.point_data)?;
-    if let Some(originals) = dataset.originals() {
+    if let Some(piece) = piece {
+        piece
+            .arrays()
+            .try_for_each(|(attributes, values)| write_array(writer, &attributes, &[values]))?;
+    } else if let Some(originals) = dataset.originals() {
         write_array(writer, &format!(r#"type="Int32" Name="{ORIGINALS}""#), &[&originals])?;
     }
     writeln!(writer, "</PointData>\n<CellData>")?;
     write_values(writer, &dataset.cell_data)?;
     if let Some(regions) = regions {
-        write_array(writer, r#"type="Int32" Name="region""#, &[&regions])?;
+        write_array(writer, REGIONS, &[&regions])?;
     }
     writeln!(writer, "</CellData>\n<Points>")?;
-    write_array(writer, r#"type="Float64" Name="Points" NumberOfComponents="3""#, &[points])?;
+    write_array(writer, POINTS, &[points])?;
     writeln!(writer, "</Points>\n<Cells>")?;
 
     // ParaView wants one integer type for both lists.
@@ -143,14 +238,16 @@ fn write_xml(writer: &mut dyn Write, dataset: &Dataset) -> io::Result<()> {
 }
 
 fn write_values(writer: &mut dyn Write, arrays: &[Array]) -> io::Result<()> {
-    arrays.iter().try_for_each(|array| {
-        let mut attributes = format!(r#"type="Float64" Name="{}""#, escape_xml(&array.name));
-        // Without this attribute, readers give scalars as a flat list.
-        if array.components > 1 {
-            attributes += &format!(r#" NumberOfComponents="{}""#, array.components);
-        }
-        write_array(writer, &attributes, &[&array.values])
-    })
+    arrays.iter().try_for_each(|array| write_array(writer, &attributes_of(array), &[&array.values]))
+}
+
+fn attributes_of(array: &Array) -> String {
+    let mut attributes = format!(r#"type="Float64" Name="{}""#, escape_xml(&array.name));
+    // Without this attribute, readers give scalars as a flat list.
+    if array.components > 1 {
+        attributes += &format!(r#" NumberOfComponents="{}""#, array.components);
+    }
+    attributes
 }
 
 /// One `DataArray`: its length in bytes and then its `parts`, as one stream of base64.

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use super::content::{Content, ONLY_GRIDS};
+use super::content::{BOUNDS, Content, ONLY_GRIDS};
 use super::decoder::{Decoder, scalar};
 use super::element::{Element, blame, elements};
 use super::extent::{Extent, Frame};
 use crate::error::{Error, Result};
 use crate::io::room::check_room;
 use crate::io::text;
+use crate::mesh::geometry::Bounds;
 use crate::mesh::{Data, Place};
 
 /// The types of file that are read. With a `P` before it, each lists the files of its pieces.
@@ -17,8 +18,8 @@ const TYPES: [&str; 4] = ["UnstructuredGrid", "StructuredGrid", "RectilinearGrid
 #[derive(Default)]
 pub(super) struct Document {
     pub(super) pieces: Vec<Content>,
-    /// The files of further pieces, relative to this one.
-    pub(super) sources: Vec<String>,
+    /// The files of further pieces, relative to this one, each with its bounds if they are told.
+    pub(super) sources: Vec<(String, Option<Bounds>)>,
     pub(super) whole_extent: Option<Extent>,
 }
 
@@ -48,7 +49,12 @@ pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Document> {
     let mut document = Document { whole_extent, ..Document::default() };
     if kind.starts_with('P') {
         let pieces = elements.iter().filter(|element| element.is("Piece"));
-        document.sources = pieces.filter_map(|piece| piece.attribute("Source")).collect();
+        let bounds = |piece: &Element| {
+            let [a, b, c, x, y, z] = piece.numbers(BOUNDS).ok()??;
+            Some(Bounds { min: [a, b, c], max: [x, y, z] })
+        };
+        document.sources =
+            pieces.filter_map(|piece| Some((piece.attribute("Source")?, bounds(piece)))).collect();
         return Ok(document);
     }
     let decoder = Decoder::new(root, &elements)?;

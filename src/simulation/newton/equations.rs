@@ -35,6 +35,11 @@ pub(crate) struct Step {
 pub(crate) trait Equations {
     fn iterate(&self) -> &[f64];
 
+    /// The number of unknowns, of which other ranks may hold some.
+    fn size(&self) -> usize {
+        self.iterate().len()
+    }
+
     /// Sets x = `start` + fraction·`change`.
     fn advance(&mut self, start: &[f64], change: &[f64], step: Step);
 

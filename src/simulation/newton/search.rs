@@ -92,7 +92,8 @@ pub(super) fn chord(
     if equations.defect(&miss).norm > LEAST_GAIN * FAR * before.norm {
         return Ok(None);
     }
-    whole_step(equations, change, true, [1.0, ROUNDING * (right.len() as f64).sqrt()])
+    let rounding = ROUNDING * (equations.size() as f64).sqrt();
+    whole_step(equations, change, true, [1.0, rounding])
 }
 
 /// The steps along the corrections of new Jacobians in one solve.
@@ -117,7 +118,7 @@ impl LineSearch {
             return Ok(end);
         }
         let (start, length) = (equations.iterate().to_vec(), equations.length(change));
-        let is_tiny = length < TINY_STEP * (change.len() as f64).sqrt();
+        let is_tiny = length < TINY_STEP * (equations.size() as f64).sqrt();
         let is_safe = equations.has_damping() || is_tiny;
         let mut fraction = 1.0;
         loop {

@@ -114,7 +114,10 @@ impl Control {
                 NOISE * sizes.get(watched.field).filter(|_| stored.is_none()).unwrap_or(&0.0);
             let scale = watched.scale().max(of_kin).max(noise).max(f64::MIN_POSITIVE);
             let (mut sum, mut volume) = (0.0, f64::MIN_POSITIVE);
-            for k in space.range(watched.field).filter(|&k| !problem.constraints.is_fixed[k]) {
+            for k in space
+                .range(watched.field)
+                .filter(|&k| !problem.constraints.is_fixed[k] && space.sharing.owns(k))
+            {
                 let deviation = match stored {
                     Some(stored) => stored[k] / problem.volumes[k],
                     None => end[k] - start[k] - (stage[k] - start[k]) / diagonal,

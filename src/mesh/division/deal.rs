@@ -1,0 +1,72 @@
+//! Dealing out a mesh that the first rank holds.
+
+use super::extract::Cutter;
+use super::wire::{pack, unpack};
+use crate::error::Result;
+use crate::mesh::ownership::Ownership;
+use crate::mesh::{Incidence, Mesh};
+use crate::ranks::Ranks;
+
+impl Mesh {
+    /// Each rank's piece of the `whole`, which only the first has.
+    pub(crate) fn deal(whole: Option<Self>, ranks: Ranks) -> Result<Self> {
+        let owners = whole.as_ref().map(|mesh| partition(mesh, ranks.count())).transpose();
+        let owners = ranks.agree(owners)?.unwrap_or_default();
+        let cells = Incidence::new(ranks.count(), owners.len(), |cell| [owners[cell]]);
+        let ownership = Ownership {
+            ranks,
+            numbers: (0..owners.len() as u64).collect(),
+            owners,
+            is_of_grid: whole.as_ref().is_some_and(Self::is_aligned),
+            ..Ownership::default()
+        };
+        let mut cutter = whole.as_ref().map(Cutter::new);
+        let mut piece_of = |rank: usize| {
+            let cutter = cutter.as_mut()?;
+            let cells = cutter.surround(cells.of(rank).to_vec());
+            Some(cutter.cut(&cells, &ownership))
+        };
+        // One at a time, so that the first rank never holds them all.
+        let mut received = Vec::new();
+        for rank in 1..ranks.count() {
+            let parcel = piece_of(rank).map(|piece| (rank, pack(&piece)));
+            received.extend(ranks.send(Vec::from_iter(parcel)));
+        }
+        let piece = received.pop().map(|(_, bytes)| unpack(bytes, ranks)).or_else(|| piece_of(0));
+        drop(whole);
+        piece.expect("every rank gets a piece").finished()
+    }
+}
+
+/// A rank for each cell, such that all get about as many, and few sides lie between ranks.
+fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
+    /// With fewer cells for each rank, there is nothing for METIS to balance.
+    const FEW: usize = 8;
+    let count = mesh.cell_count();
+    match ranks > 1 && count >= FEW * ranks {
+        #[cfg(feature = "mpi")]
+        true => by_metis(mesh, ranks),
+        _ => Ok((0..count).map(|cell| (cell * ranks / count) as u32).collect()),
+    }
+}
+
+#[cfg(feature = "mpi")]
+fn by_metis(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
+    let failed = |cause: &dyn std::fmt::Display| {
+        crate::error::Error::input(format!(
+            "METIS cannot divide this mesh: {cause}; start from a coarser one, and use `refine`"
+        ))
+    };
+    let (neighbours, mut starts, mut others) = (mesh.neighbours(), vec![0], Vec::new());
+    for cell in 0..mesh.cell_count() {
+        let mut around = Vec::from_iter(mesh.sides_of(cell).filter_map(|f| neighbours.across(f)));
+        around.sort_unstable();
+        around.dedup_by_key(|other| other.cell);
+        others.extend(around.iter().map(|other| other.cell as metis::Idx));
+        starts.push(others.len().try_into().map_err(|error| failed(&error))?);
+    }
+    let graph = metis::Graph::new(1, ranks as metis::Idx, &starts, &others);
+    let mut owners = vec![0; mesh.cell_count()];
+    graph.map_err(|error| failed(&error))?.part_kway(&mut owners).map_err(|e| failed(&e))?;
+    Ok(owners.into_iter().map(|owner| owner as u32).collect())
+}

@@ -1,0 +1,11 @@
+//! Dividing a mesh among ranks.
+//!
+//! Each rank owns some cells, and has copies of those around them. So it assembles the equations of
+//! its own nodes as one process would, and only values travel.
+
+mod collect;
+mod deal;
+mod extract;
+mod grid;
+mod piece;
+mod wire;

@@ -1,0 +1,48 @@
+//! The method `petsc`, and the plan that it stands for.
+
+use super::nature::Nature;
+use super::recipe::{Recipe, parse, recipes};
+use super::solver::Petsc;
+use crate::error::Result;
+use crate::solver::{Kind, Method, Options, Setting, Settings, System};
+
+const HELP: &str = "PETSc, with hypre and MUMPS; the method under MPI";
+
+const SETTINGS: &[Setting] = &[Setting::new(
+    "options",
+    "",
+    Kind::Text,
+    "as on PETSc's command line, such as \"-pc_type gamg\"; by default those that suit the system",
+)];
+
+/// The iterations that a recipe is worth while another is in reserve.
+const BUDGET: usize = 160;
+
+fn suitable(system: &System) -> Result<Vec<Recipe>> {
+    recipes(&Nature::new(system), system.structure.sharing.ranks())
+}
+
+/// The user's options on top of the first recipe.
+pub(in crate::solver) fn method() -> Method {
+    Method::solver("petsc", HELP, SETTINGS, |system, settings| {
+        let user = parse(settings.text("options"))?;
+        Petsc::new(system, &suitable(system)?[0], user)
+    })
+}
+
+/// The methods to try in turn, each with its budget. Nothing stands behind the user's own options.
+pub(in crate::solver) fn plan(
+    system: &System,
+    options: &Options,
+) -> Result<Vec<(Method, Option<usize>)>> {
+    let named = method();
+    if !options.of(&named).text("options").trim().is_empty() {
+        return Ok(vec![(named, None)]);
+    }
+    let step = |(index, recipe): (usize, Recipe)| {
+        let name = if index == 0 { named.name } else { recipe.name };
+        let set_up = move |system: &System, _: Settings| Petsc::new(system, &recipe, Vec::new());
+        (Method::solver(name, HELP, &[], set_up), Some(BUDGET))
+    };
+    Ok(suitable(system)?.into_iter().enumerate().map(step).collect())
+}

@@ -1,0 +1,12 @@
+//! PETSc's Krylov methods and preconditioners, in one process or across ranks.
+
+mod binding;
+mod choice;
+mod layout;
+mod nature;
+mod recipe;
+mod solver;
+
+#[cfg(feature = "cli")]
+pub(crate) use binding::end_library;
+pub(super) use choice::{method, plan};
