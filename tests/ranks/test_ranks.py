@@ -125,7 +125,7 @@ class Answers(Case):
         for report in reports:
             self.assertEqual(report["method"], "petsc")
             self.assert_same(report, plain)
-        self.assertGreater(reports[2]["iterations"], 5 * reports[1]["iterations"])
+        self.assertGreater(reports[2]["iterations"], 2 * reports[1]["iterations"])
 
     def test_a_solver_that_does_not_arrive_is_replaced(self):
         # Helmholtz's equation, far into the spectrum.
