@@ -227,7 +227,7 @@ fn results_read_back_bit_for_bit_with_awkward_names() {
             let (path, series) = (folder.path().join(name), folder.path().join("all.pvd"));
             vtk::write(&path, &dataset).unwrap();
             vtk::write_series(&series, &[(0.0, "gone.vtu".into()), (0.5, name.into())]).unwrap();
-            let vtk::Stored { points, data, .. } = vtk::read_result(&series).unwrap();
+            let vtk::Stored { points, data, .. } = vtk::read_result(&series, None).unwrap();
             assert_eq!(
                 (&points[..], &data[0].name[..], &data[0].values),
                 (mesh.points(), "<u> 5%", &values)

@@ -37,7 +37,8 @@ fn grid_step(system: &System, symmetric_cycle: bool) -> Option<Step> {
         "illu" => ("illu", 10, &[]),
         "mgd9v" if symmetric_cycle => ("mgd9v", 60, &[("mgd9v.cycle", "v")]),
         "mgd9v" if is_convective(system) => ("mgd9v", 40, &[("mgd9v.cycle", "sawtooth-f")]),
-        "mgd9v" => ("mgd9v", 40, &[]),
+        // Without a wind, Dendy's weights cost less than de Zeeuw's, and converge as well or better.
+        "mgd9v" => ("mgd9v", 40, &[("mgd9v.prolongation", "collapsed")]),
         other => (other, 60, &[]),
     })
 }
@@ -142,7 +143,8 @@ pub(super) fn choices(system: &System, options: &Options) -> Result<Vec<Choice>>
     #[cfg(feature = "mpi")]
     if options.method == "petsc" {
         let choice = |(method, budget)| Choice { method, options: options.clone(), budget };
-        return Ok(super::petsc::plan(system, options)?.into_iter().map(choice).collect());
+        let settings = options.of(options.find("petsc")?);
+        return Ok(super::petsc::plan(system, settings)?.into_iter().map(choice).collect());
     }
     if options.method != "auto" {
         let method = options.find(&options.method)?.clone();

@@ -1,12 +1,12 @@
 //! Graphs of matrices, and the orderings computed from them.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+use bytemuck::cast_slice;
+use feral_amd::{CscPattern, amd_order};
 
 use crate::parallel;
 
 /// A graph without loops. An undirected edge is listed at both of its ends.
+#[derive(PartialEq)]
 pub(crate) struct Adjacency {
     starts: Vec<u32>,
     neighbours: Vec<u32>,
@@ -112,24 +112,45 @@ impl Adjacency {
         taken
     }
 
+    /// With each edge turned round. Its lists ascend.
+    fn reversed(&self) -> Self {
+        let mut starts = vec![0; self.size() + 2];
+        self.neighbours.iter().for_each(|&vertex| starts[vertex as usize + 2] += 1);
+        (2..starts.len()).for_each(|vertex| starts[vertex] += starts[vertex - 1]);
+        let mut neighbours = vec![0; self.neighbours.len()];
+        for vertex in 0..self.size() {
+            for &other in self.neighbours(vertex) {
+                let next = &mut starts[other as usize + 1];
+                neighbours[*next as usize] = vertex as u32;
+                *next += 1;
+            }
+        }
+        starts.pop();
+        Self { starts, neighbours }
+    }
+
+    /// With each edge listed at both ends, and lists that ascend.
+    fn undirected(&self) -> Self {
+        let inward = self.reversed();
+        if inward == inward.reversed() {
+            return inward;
+        }
+        Self::new(self.size(), |vertex, list| {
+            let mut both = [self.neighbours(vertex), inward.neighbours(vertex)].concat();
+            both.sort_unstable();
+            both.dedup();
+            list.append(&mut both);
+        })
+    }
+
     /// The vertices in approximate minimum degree order. An edge may be listed at one end only.
     pub(crate) fn minimum_degree(&self) -> Vec<u32> {
-        let size = self.size();
-        let (mut order, mut inverse) = (vec![0; size], vec![0; size]);
-        let pattern = SymbolicSparseColMatRef::new_unsorted_checked(
-            size,
-            size,
-            &self.starts,
-            None,
-            &self.neighbours,
-        );
-        let scratch = amd::order_maybe_unsorted_scratch::<u32>(size, self.neighbours.len());
-        let mut scratch = MemBuffer::new(scratch);
-        let stack = MemStack::new(&mut scratch);
-        match amd::order_maybe_unsorted(&mut order, &mut inverse, pattern, <_>::default(), stack) {
-            Ok(_) => order,
+        let Self { starts, neighbours } = self.undirected();
+        let pattern = CscPattern::new(self.size(), cast_slice(&starts), cast_slice(&neighbours));
+        match pattern.and_then(|pattern| amd_order(&pattern).ok()) {
+            Some(order) => cast_slice(&order).to_vec(),
             // Its indices overflowed. Any order is correct, if slower.
-            Err(_) => (0..size as u32).collect(),
+            None => (0..self.size() as u32).collect(),
         }
     }
 }

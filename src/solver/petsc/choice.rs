@@ -4,7 +4,9 @@ use super::nature::Nature;
 use super::recipe::{Recipe, parse, recipes};
 use super::solver::Petsc;
 use crate::error::Result;
-use crate::solver::{Kind, Method, Options, Setting, Settings, System};
+use crate::solver::method::Method;
+use crate::solver::settings::{Kind, Setting, Settings};
+use crate::solver::structure::System;
 
 const HELP: &str = "PETSc, with hypre and MUMPS; the method under MPI";
 
@@ -33,10 +35,10 @@ pub(in crate::solver) fn method() -> Method {
 /// The methods to try in turn, each with its budget. Nothing stands behind the user's own options.
 pub(in crate::solver) fn plan(
     system: &System,
-    options: &Options,
+    settings: Settings,
 ) -> Result<Vec<(Method, Option<usize>)>> {
     let named = method();
-    if !options.of(&named).text("options").trim().is_empty() {
+    if !settings.text("options").trim().is_empty() {
         return Ok(vec![(named, None)]);
     }
     let step = |(index, recipe): (usize, Recipe)| {

@@ -3,12 +3,9 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, MatMut, MatRef, Par};
+use nalgebra::{DMatrixView, DMatrixViewMut};
 
+use super::dense::update_by_product;
 use super::strips::{Quad, WIDTH, with_width};
 use crate::parallel;
 use crate::sparse::lanes::{turns, vectorised};
@@ -225,14 +222,14 @@ impl Front {
         }
         let (left, right) =
             self.values[..columns.end * stride].split_at_mut(columns.start * stride);
-        let lower = MatRef::from_column_major_slice(left, stride, columns.start)
-            .get(first..size, first..last);
+        let left = DMatrixView::from_slice(left, stride, columns.start);
+        let lower = left.view_range(first..size, first..last);
         let update = |(values, start): (&mut [f64], usize)| {
             let count = values.len() / stride;
-            let block = MatMut::from_column_major_slice_mut(values, stride, count);
+            let mut block = DMatrixViewMut::from_slice(values, stride, count);
             update_by_product(
                 lower,
-                block.get_mut(first..size, ..),
+                block.view_range_mut(first..size, ..),
                 definite.then(|| start - first),
             );
         };
@@ -285,43 +282,3 @@ fn update_by_strip<const W: usize>(front: &mut Front, first: usize, columns: Ran
     }
 }
 
-/// Applies the pivot columns `lower` to the columns of `block`. Both start at the first pivot's row.
-/// In a definite front, `diagonal` is the row in which the block meets the diagonal.
-fn update_by_product(lower: MatRef<f64>, block: MatMut<f64>, diagonal: Option<usize>) {
-    let (pivots, count) = (lower.ncols(), block.ncols());
-    let (mut upper, mut rest) = block.split_at_row_mut(pivots);
-    let below = match diagonal {
-        None => {
-            solve_unit_lower_triangular_in_place(lower.get(..pivots, ..), upper.rb_mut(), Par::Seq);
-            pivots
-        }
-        Some(start) => {
-            for j in 0..count {
-                (0..pivots).for_each(|i| upper[(i, j)] = lower[(i, i)] * lower[(start + j, i)]);
-            }
-            let (square, whole) =
-                (rest.rb_mut().subrows_mut(start - pivots, count), BlockStructure::Rectangular);
-            let (half, lower) = (BlockStructure::TriangularLower, lower.subrows(start, count));
-            triangular::matmul(
-                square,
-                half,
-                Accum::Add,
-                lower,
-                whole,
-                upper.rb(),
-                whole,
-                -1.0,
-                Par::Seq,
-            );
-            start + count
-        }
-    };
-    matmul(
-        rest.get_mut(below - pivots.., ..),
-        Accum::Add,
-        lower.get(below.., ..),
-        upper.rb(),
-        -1.0,
-        Par::Seq,
-    );
-}

@@ -5,6 +5,7 @@
 //! For each set of values: `scaling` → `branch`, which sums each `front` and keeps its `factors`.
 
 mod branch;
+mod dense;
 mod dissection;
 mod factors;
 mod front;
