@@ -16,6 +16,7 @@ use super::space::{Space, bounds};
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part, Uniform};
+use crate::parallel;
 use crate::physics::{Check, Material, Term};
 use crate::sparse::memory;
 
@@ -136,19 +137,24 @@ impl Quantity {
         let components = self.components;
         let mut values = memory::zeroed(nodes.points().len() * components);
         let mut counts = vec![0u32; nodes.points().len()];
+        let share = counts.len().div_ceil(space.share_count);
         for kernel in &self.kernels {
             let table = nodes.table(kernel.patch.kind);
-            let places = kernel.patch.cells.iter().flat_map(|&cell| table.of(cell));
-            for (&node, sample) in places.zip(kernel.sample(space, state)?.chunks(components + 1)) {
-                counts[node as usize] += 1;
-                // A running mean keeps a value that all cells agree on to the last bit.
-                let share = f64::from(counts[node as usize]).recip();
-                for (mean, value) in
-                    values[node as usize * components..][..components].iter_mut().zip(sample)
-                {
-                    *mean += (value - *mean) * share;
+            let samples = kernel.sample(space, state)?;
+            let parts = values.chunks_mut(share * components).zip(counts.chunks_mut(share));
+            // Each thread reads all cells, and takes what belongs to its own nodes.
+            parallel::map(parts.enumerate(), |(part, (values, counts))| {
+                let places = kernel.patch.cells.iter().flat_map(|&cell| table.of(cell));
+                for (&node, sample) in places.zip(samples.chunks_exact(components + 1)) {
+                    let node = (node as usize).wrapping_sub(part * share);
+                    let Some(count) = counts.get_mut(node) else { continue };
+                    *count += 1;
+                    // A running mean keeps a value that all cells agree on to the last bit.
+                    let weight = f64::from(*count).recip();
+                    let means = values[node * components..][..components].iter_mut();
+                    means.zip(sample).for_each(|(mean, value)| *mean += (value - *mean) * weight);
                 }
-            }
+            });
         }
         Ok(Nodal { nodes: nodes.clone(), components, values })
     }

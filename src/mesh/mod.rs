@@ -154,7 +154,7 @@ impl Mesh {
     }
 
     /// The kind and the corners of a cell, positively oriented.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cell(&self, cell: usize) -> (CellKind, &[u32]) {
         let dimension = self.dimension;
         match cell.checked_sub(self.simplex_count) {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::lanes::{turns, vectorised};
 use super::matrix::{AHEAD, WINDOW};
 use super::memory::prefetch;
 use super::{Matrix, vector};
@@ -62,11 +63,31 @@ impl Matrix {
         sums[0] + sums[1]
     }
 
+    /// Row `i` times `x`, if its columns come in runs of three, as on a grid of boxes. Each run is one
+    /// vector, whose fourth lane is thrown away.
+    #[inline(always)]
+    fn row_times_in_threes(&self, i: usize, x: &[f64]) -> Option<f64> {
+        let span = self.span(i);
+        let (runs, []) = self.columns[span.clone()].as_chunks::<3>() else { return None };
+        let (values, mut sums) = (self.values.get(span.start..=span.end)?, [0.0; 4]);
+        for k in turns(runs.len()) {
+            let [first, _, last] = runs[k];
+            let x = x.get(first as usize..).filter(|_| last - first == 2)?.first_chunk::<4>()?;
+            let values = values[3 * k..].first_chunk::<4>()?;
+            prefetch(values, 2 * AHEAD);
+            sums = std::array::from_fn(|lane| sums[lane] + values[lane] * x[lane]);
+        }
+        prefetch(runs.as_flattened(), 2 * AHEAD);
+        prefetch(runs.as_flattened(), 2 * AHEAD + 16);
+        Some(sums[0] + sums[1] + sums[2])
+    }
+
     /// y ← Ax on these `rows`, by the kernel that suits their lengths.
     pub(super) fn rows_times(&self, rows: Range<usize>, x: &[f64], y: &mut [f64]) {
         let entries = (self.row_starts[rows.end] - self.row_starts[rows.start]) as usize;
         let usual = entries.div_ceil(rows.len().max(1));
         let even = rows.clone().take(32).filter(|&i| self.span(i).len() == usual).count() >= 28;
+        let middle = rows.start.midpoint(rows.end);
         match usual {
             5 if even => self.even_rows_times::<5>(rows, x, y),
             7 if even => self.even_rows_times::<7>(rows, x, y),
@@ -74,6 +95,14 @@ impl Matrix {
             _ if usual <= 3 || self.row_starts[rows.end] as usize + WINDOW > self.entry_count() => {
                 rows.zip(y).for_each(|(i, y)| *y = self.row_times(i, x));
             }
+            _ if usual > 2 * WINDOW && self.row_times_in_threes(middle, x).is_some() => vectorised(
+                #[inline(always)]
+                || {
+                    for (i, y) in rows.zip(y) {
+                        *y = self.row_times_in_threes(i, x).unwrap_or_else(|| self.row_times(i, x));
+                    }
+                },
+            ),
             _ => rows.zip(y).for_each(|(i, y)| *y = self.row_times_in_windows(i, x)),
         }
     }

@@ -281,4 +281,3 @@ fn update_by_strip<const W: usize>(front: &mut Front, first: usize, columns: Ran
         }
     }
 }
-

@@ -112,7 +112,9 @@ impl<T: Precision> Packed<T> {
             );
             for i in range {
                 rows.open_row(0);
-                matrix.entries(i).for_each(|(j, value)| rows.push(j, [value], 0));
+                for (j, value) in matrix.entries(i) {
+                    rows.push(j, [value], 0);
+                }
             }
             rows
         };

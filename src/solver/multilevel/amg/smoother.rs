@@ -60,7 +60,11 @@ impl<T: Precision, const SETS: usize> Part<T, SETS> {
                 }
             };
             match SETS {
-                1 => matrix.entries(i).for_each(|(j, value)| take(j, value, value)),
+                1 => {
+                    for (j, value) in matrix.entries(i) {
+                        take(j, value, value);
+                    }
+                }
                 _ => matrix.pairs(transpose, i, take),
             }
             if diagonal == 0.0 {
