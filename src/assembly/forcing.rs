@@ -97,17 +97,13 @@ pub(crate) fn movements(problem: &Problem, state: &State, times: &[f64]) -> Resu
     let most = (WATCHED_CELLS[0] / loads.len().max(1)).max(WATCHED_CELLS[1]);
     let watch = |(patch, load): (&Patch, Id)| {
         // The golden ratio spreads the cells evenly, and misses the rows of a grid.
-        let patch = patch.owned(&problem.space.mesh);
-        let count = patch.cells.len();
-        let most = (most * count).div_ceil(problem.space.ranks.total(count).max(1));
-        let spread = |k: usize| {
-            if count <= most {
-                k
-            } else {
-                ((k as f64 * 0.618_033_988_749_895).fract() * count as f64) as usize
-            }
+        let spread = |count: usize| {
+            let place = |k: usize| (k as f64 * 0.618_033_988_749_895).fract() * count as f64;
+            (0..count.min(most))
+                .map(|k| if count <= most { k } else { place(k) as usize })
+                .collect()
         };
-        let patch = patch.with_cells((0..count.min(most)).map(|k| patch.cells[spread(k)]));
+        let patch = patch.sample(&problem.space.mesh, &spread);
         movement(problem, (&patch, load), &mut graph, state, times)
     };
     loads.into_iter().map(watch).collect()

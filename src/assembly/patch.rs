@@ -79,6 +79,30 @@ impl Patch {
         Self { cells: Arc::new(cells.into_iter().collect()), ..self.clone() }
     }
 
+    /// This rank's part of a sample. Given the count of the patch's cells on all ranks, `places`
+    /// picks some by their order in the whole mesh.
+    pub fn sample(&self, mesh: &Mesh, places: &dyn Fn(usize) -> Vec<usize>) -> Self {
+        let (own, ranks) = (self.owned(mesh).cells, mesh.ranks());
+        let places = places(ranks.total(own.len()));
+        if ranks.is_alone() {
+            return self.with_cells(places.into_iter().map(|place| own[place]));
+        }
+        let mut numbers = Vec::from_iter(own.iter().map(|&cell| mesh.whole_number(cell as usize)));
+        numbers.sort_unstable();
+        // Bit by bit, the greatest number that has no more than so many cells before it.
+        let mut found = vec![0; places.len()];
+        for bit in (0..f64::MANTISSA_DIGITS).rev().map(|place| 1 << place) {
+            let before = |known: &u64| numbers.partition_point(|&other| other < known + bit) as f64;
+            let mut counts = Vec::from_iter(found.iter().map(before));
+            ranks.sum_each(&mut counts);
+            for ((known, count), &place) in found.iter_mut().zip(counts).zip(&places) {
+                *known += if count as usize <= place { bit } else { 0 };
+            }
+        }
+        let cells = found.into_iter().filter_map(|number| mesh.cell_numbered(number));
+        self.with_cells(cells.filter(|&cell| mesh.owns(cell)).map(|cell| cell as u32))
+    }
+
     /// Those of its cells that are to be kept, if there are any.
     pub fn filtered(&self, mesh: &Mesh, is_kept: impl Fn(usize) -> bool) -> Option<Self> {
         let kept = self.cells.iter().copied().filter(|&cell| is_kept(cell as usize));

@@ -51,9 +51,8 @@ pub(crate) fn is_steep(
             let level = graph.constant(least + inside * (most - least) + (share - inside) * beyond);
             graph.exchange(trace, &[[own, level]])
         });
-        let some = patch.with_cells(
-            patch.cells.iter().copied().step_by(patch.cells.len().div_ceil(LANES).max(1)),
-        );
+        let spread = |count: usize| (0..count).step_by(count.div_ceil(LANES).max(1)).collect();
+        let some = patch.sample(&space.mesh, &spread);
         let samples = problem
             .kernel(&graph, &some, Places::Quadrature(0), &formulas, Vec::new())
             .sample(space, state)?;

@@ -254,7 +254,8 @@ fn refuse_undivided(root: &Node) -> Result<()> {
             "use `vtu`",
         ),
         (
-            within("solver", "method").filter(|node| !["auto", "petsc"].contains(&node.text())),
+            within("solver", "method")
+                .filter(|node| !["auto", "direct", "petsc"].contains(&node.text())),
             "this solver.method",
             solver,
         ),

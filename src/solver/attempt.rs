@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::character::is_foreign;
 use super::factor::direct;
-use super::krylov::{Euclidean, Iteration, Krylov, Workspace};
+use super::krylov::{Iteration, Krylov, Workspace};
 use super::method::{Monitor, Whole};
 use super::null_space::NullSpace;
 use super::settings::Settings;
@@ -192,7 +192,6 @@ impl Attempt<'_> {
                 let mut iteration = Iteration {
                     operator: self.operator,
                     preconditioner: &mut Counted(*preconditioner, &mut self.applications),
-                    space: &Euclidean,
                     workspace: self.workspace,
                     settings: *settings,
                     target,

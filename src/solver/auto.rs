@@ -55,7 +55,7 @@ fn steps(system: &System, symmetric_cycle: bool) -> Vec<Step> {
             steps.push(("field-split", 100, &[]));
         } else if system.survey().diagonal[0] > 0.0 {
             // In space, a cycle costs as much as the five products that a decade then takes without one.
-            if grid::extents(system).is_some_and(|sizes| sizes.len() == 3)
+            if system.extents().is_some_and(|sizes| sizes.len() == 3)
                 && is_mass_dominated(&system.matrix)
             {
                 steps.push(("jacobi", 100, &[]));
@@ -141,10 +141,11 @@ pub(super) const RESERVE: f64 = 2000.0;
 /// The methods to try, in order: the one that `options` name, or those that suit the system.
 pub(super) fn choices(system: &System, options: &Options) -> Result<Vec<Choice>> {
     #[cfg(feature = "mpi")]
-    if options.method == "petsc" {
-        let choice = |(method, budget)| Choice { method, options: options.clone(), budget };
+    if options.method == "petsc" || !system.ranks().is_alone() {
         let settings = options.of(options.find("petsc")?);
-        return Ok(super::petsc::plan(system, settings)?.into_iter().map(choice).collect());
+        let plan = super::petsc::plan(system, settings, options.method == "direct")?;
+        let choice = |(method, budget)| Choice { method, options: options.clone(), budget };
+        return Ok(plan.into_iter().map(choice).collect());
     }
     if options.method != "auto" {
         let method = options.find(&options.method)?.clone();

@@ -6,7 +6,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::components::Components;
-use super::structure::System;
+use super::structure::{System, cached};
 use crate::parallel;
 use crate::sparse::{Matrix, vector};
 
@@ -37,9 +37,11 @@ pub(super) fn is_foreign(system: &System) -> bool {
         all / matrix.get(i, i).abs() - 1.0 - UNBALANCED
     };
     system.structure.is_blank()
-        && (system.survey().diagonal[0] == 0.0
-            || samples.map(excess).sum::<f64>() > 0.0
-            || Components::recognise(system).is_some())
+        && *cached(&system.is_foreign, || {
+            system.survey().diagonal[0] == 0.0
+                || samples.map(excess).sum::<f64>() > 0.0
+                || Components::recognise(system).is_some()
+        })
 }
 
 /// Whether convection rules the coarse grids of a system on a grid.
@@ -48,7 +50,7 @@ pub(super) fn is_convective(system: &System) -> bool {
     const CONVECTIVE: f64 = 60.0;
     /// In space, Galerkin's coarse grids bear a flow that stays below this in nearly all cells.
     const MODERATE: f64 = 2.7;
-    let sizes: Vec<_> = system.structure.grid.iter().copied().filter(|&size| size > 1).collect();
+    let sizes = system.extents().unwrap_or_default();
     let (peclets, side) = (cell_peclets(&system.matrix), sizes.iter().fold(0, |a, &b| b.max(a)));
     let mean = peclets.iter().sum::<f64>() / peclets.len() as f64;
     let fast = peclets.iter().filter(|&&peclet| peclet > MODERATE).count();

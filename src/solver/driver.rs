@@ -255,7 +255,7 @@ impl Solver {
             && task.residual() > 0.0
             && plan.options.method != "auto"
             && !matches!(plan.method(), "direct" | "custom")
-            && plan.options.method != "petsc"
+            && !plan.method().starts_with("petsc")
             && !plan.options.is_registered(plan.method())
             && self.preconditioner().levels().len() <= 1
         {

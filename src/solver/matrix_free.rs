@@ -39,37 +39,33 @@ pub fn solve_matrix_free(
     };
     let krylov = options.choose_krylov(defaults, preconditioner, operator)?;
     let (mut workspace, mut warnings) = (Workspace::default(), Vec::new());
-    let statistics = Task::carry_out(
-        (size, Ranks::default()),
-        b,
-        x,
-        &mut |_, _| ControlFlow::Continue(()),
-        |task| {
-            let residual = &mut vec![0.0; size];
-            if krylov.needs == Needs::Transpose && !operator.apply_transposed(task.b, residual) {
-                return Err(Error::input(format!(
-                    "{} needs the operator's transposed product; give it, or use bicgstab or gmres",
-                    krylov.name
-                )));
-            }
-            let mut attempt = Attempt {
-                name,
-                engine: Engine::Krylov(krylov, options.of_krylov(krylov), preconditioner),
-                operator,
-                system: None,
-                null_space: &NullSpace::default(),
-                workspace: &mut workspace,
-                residual,
-                tolerance: options.tolerance,
-                max_iterations: options.max_iterations,
-                warnings: &mut warnings,
-                applications: 0,
-            };
-            attempt.measure(task, false);
-            let advice = "use a better preconditioner, or raise max_iterations or the tolerance";
-            attempt.make(task, None)?.map_or(Ok(()), |account| Err(task.failure(&account, advice)))
-        },
-    )?;
+    let iterate = |task: &mut Task| {
+        let residual = &mut vec![0.0; size];
+        if krylov.needs == Needs::Transpose && !operator.apply_transposed(task.b, residual) {
+            return Err(Error::input(format!(
+                "{} needs the operator's transposed product; give it, or use bicgstab or gmres",
+                krylov.name
+            )));
+        }
+        let mut attempt = Attempt {
+            name,
+            engine: Engine::Krylov(krylov, options.of_krylov(krylov), preconditioner),
+            operator,
+            system: None,
+            null_space: &NullSpace::default(),
+            workspace: &mut workspace,
+            residual,
+            tolerance: options.tolerance,
+            max_iterations: options.max_iterations,
+            warnings: &mut warnings,
+            applications: 0,
+        };
+        attempt.measure(task, false);
+        let advice = "use a better preconditioner, or raise max_iterations or the tolerance";
+        attempt.make(task, None)?.map_or(Ok(()), |account| Err(task.failure(&account, advice)))
+    };
+    let observer = &mut |_, _| ControlFlow::Continue(());
+    let statistics = Task::carry_out((size, Ranks::default()), b, x, observer, iterate)?;
     Ok(Statistics {
         method: name.to_owned(),
         krylov: krylov.name.to_owned(),

@@ -164,10 +164,12 @@ pub struct System {
     block_size: OnceLock<usize>,
     survey: OnceLock<Survey>,
     transpose: OnceLock<Matrix>,
+    /// See [`is_foreign`](super::character::is_foreign).
+    pub(super) is_foreign: OnceLock<bool>,
 }
 
 /// Like `get_or_init`, which a parallel `compute` could enter again through a stolen task.
-fn cached<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+pub(super) fn cached<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
     cell.get().unwrap_or_else(|| {
         let value = compute();
         cell.get_or_init(|| value)
@@ -199,7 +201,8 @@ impl System {
     /// A system without structure, such as a coarse level.
     pub(crate) fn plain(matrix: impl Into<Arc<Matrix>>) -> Self {
         let (structure, symmetric, repeats, block_size, survey, transpose) = Default::default();
-        Self { matrix: matrix.into(), structure, symmetric, repeats, block_size, survey, transpose }
+        let (matrix, is_foreign) = (matrix.into(), OnceLock::new());
+        Self { matrix, structure, symmetric, repeats, block_size, survey, transpose, is_foreign }
     }
 
     /// The matrix, whose entries are finite. Clone the `Arc` to keep it.
@@ -246,6 +249,13 @@ impl System {
 
     fn repeats(&self) -> &Repeats {
         cached(&self.repeats, || Repeats::new(&self.matrix))
+    }
+
+    /// The sizes of the grid that exceed 1, if the system is one field on a grid.
+    pub(super) fn extents(&self) -> Option<Vec<usize>> {
+        let Structure { grid, blocks, .. } = &self.structure;
+        let is_scalar = !grid.is_empty() && blocks.len() <= 1;
+        is_scalar.then(|| grid.iter().copied().filter(|&size| size > 1).collect())
     }
 
     /// The number of fields if they are all of one size, as on shared nodes, and else 1.

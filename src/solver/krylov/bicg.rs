@@ -76,7 +76,7 @@ impl<const SIDES: usize> Twins<'_, SIDES> {
         }
     }
 
-    /// For the residual: x ← x + α·p and self ← self − α·q; returns the share of its square.
+    /// For the residual: x ← x + α·p and self ← self − α·q; returns its square.
     fn advance(&mut self, x: &mut [f64], alpha: f64, p: &Twins<SIDES>, q: &Twins<SIDES>) -> f64 {
         if SIDES == 2 {
             vector::add_scaled(self.0[SIDES - 1], -alpha, q.shadow());
@@ -96,12 +96,12 @@ fn run<const SIDES: usize>(
     }
     // The composite step cures σ = 0 only. After any other breakdown, one step of least residual
     // keeps the restart from meeting the same one again.
-    let Iteration { operator, preconditioner, space, workspace, step, .. } = iteration;
+    let Iteration { operator, preconditioner, workspace, step, .. } = iteration;
     let [p, q] = workspace.take(x.len());
     preconditioner.apply(r, p);
     operator.apply(p, q);
-    if let Some(alpha) = quotient(space.dot(q, r), space.dot(q, q)) {
-        let _ = step(space.total(advance(x, r, alpha, p, q)).sqrt());
+    if let Some(alpha) = quotient(vector::dot(q, r), vector::dot(q, q)) {
+        let _ = step(advance(x, r, alpha, p, q).sqrt());
     }
 }
 
@@ -112,7 +112,7 @@ fn iterate<const SIDES: usize>(
     residual: &mut [f64],
     composite: bool,
 ) -> ControlFlow<()> {
-    let Iteration { operator, preconditioner, space, workspace, target, step, .. } = iteration;
+    let Iteration { operator, preconditioner, workspace, target, step, .. } = iteration;
     let vectors = workspace.vectors(6 * SIDES - 1, x.len());
     if SIDES == 2 {
         vector::copy(&mut vectors[0], residual);
@@ -122,18 +122,18 @@ fn iterate<const SIDES: usize>(
         .map(|()| Twins([(); SIDES].map(|()| vectors.next().expect("as many as were asked for"))));
     p.precondition(*preconditioner, &r);
     q.multiply(*operator, &p);
-    let (mut rho, mut norm) = (space.dot(p.shadow(), r.own()), space.norm(r.own()));
+    let (mut rho, mut norm) = (vector::dot(p.shadow(), r.own()), vector::norm(r.own()));
     while rho.is_normal() {
-        let sigma = space.dot(p.shadow(), q.own());
+        let sigma = vector::dot(p.shadow(), q.own());
         // s is the next residual times σ/ρ, which is defined even if σ = 0.
         s.copy(&r);
         s.combine(sigma / rho, -1.0, &q);
-        let xi = space.norm(s.own());
+        let xi = vector::norm(s.own());
         let single_norm = xi * (rho / sigma).abs();
         let peaks = composite && single_norm > norm.max(*target);
         let mut single_step = |r: &mut Twins<SIDES>, x: &mut [f64]| {
             let alpha = quotient(rho, sigma).filter(|_| single_norm.is_finite())?;
-            norm = space.total(r.advance(x, alpha, &p, &q)).sqrt();
+            norm = r.advance(x, alpha, &p, &q).sqrt();
             Some(step(norm))
         };
         if !peaks {
@@ -145,21 +145,21 @@ fn iterate<const SIDES: usize>(
         s.scale(shrink);
         z.precondition(*preconditioner, &s);
         y.multiply(*operator, &z);
-        let kappa = -xi * space.dot(z.shadow(), s.own());
+        let kappa = -xi * vector::dot(z.shadow(), s.own());
         if peaks {
-            let zeta = space.dot(z.shadow(), y.own());
+            let zeta = vector::dot(z.shadow(), y.own());
             let delta = sigma * zeta - kappa * kappa;
             let (a, c) = (rho * zeta / delta, -rho * kappa / delta);
             let (r_own, q_own, y_own) = (r.own(), q.own(), y.own());
             let [square] = vector::sum(x.len(), |range| {
                 [range.map(|i| (r_own[i] - a * q_own[i] - c * y_own[i]).powi(2)).sum()]
             });
-            if space.total(square).sqrt() < single_norm {
+            if square.sqrt() < single_norm {
                 r.advance(x, a, &p, &q);
-                norm = space.total(r.advance(x, c, &z, &y)).sqrt();
+                norm = r.advance(x, c, &z, &y).sqrt();
                 step(norm)?;
                 s.precondition(*preconditioner, &r);
-                let previous = std::mem::replace(&mut rho, space.dot(s.shadow(), r.own()));
+                let previous = std::mem::replace(&mut rho, vector::dot(s.shadow(), r.own()));
                 p.combine(1.0, -sigma / kappa, &z);
                 p.combine(rho / previous, 1.0, &s);
                 q.multiply(*operator, &p);

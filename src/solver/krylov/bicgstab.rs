@@ -29,21 +29,21 @@ enum Side {
 }
 
 fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64], side: Side) {
-    let Iteration { operator, preconditioner, space, workspace, target, step, .. } = iteration;
+    let Iteration { operator, preconditioner, workspace, target, step, .. } = iteration;
     let [shadow, p, v, t, y] = workspace.take(x.len());
 
     preconditioner.apply(r, y);
     operator.apply(y, v);
     // On the left, norms are those of Br, scaled to agree with ‖r‖ at the start.
-    let scale = if side == Side::Left { space.norm(r) / space.norm(y) } else { 1.0 };
-    if !(scale * space.norm(v)).is_finite() {
+    let scale = if side == Side::Left { vector::norm(r) / vector::norm(y) } else { 1.0 };
+    if !(scale * vector::norm(v)).is_finite() {
         return;
     }
-    let mut rho = space.total(advance(x, r, 1.0, y, v));
+    let mut rho = advance(x, r, 1.0, y, v);
     if side == Side::Left {
         preconditioner.apply(r, y);
         vector::copy(r, y);
-        rho = space.dot(r, r);
+        rho = vector::dot(r, r);
     }
     if scale * rho.sqrt() <= *target {
         let _ = step(scale * rho.sqrt());
@@ -66,8 +66,8 @@ fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64], side: Side) {
     };
     loop {
         map(p, y, v);
-        let Some(alpha) = quotient(rho, space.dot(shadow, v)) else { return };
-        let halfway = scale * space.total(advance(x, r, alpha, y, v)).sqrt();
+        let Some(alpha) = quotient(rho, vector::dot(shadow, v)) else { return };
+        let halfway = scale * advance(x, r, alpha, y, v).sqrt();
         if halfway <= *target {
             let _ = step(halfway);
             return;
@@ -77,14 +77,14 @@ fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64], side: Side) {
             let t = &t[range.clone()];
             [serial_dot(t, &r[range]), serial_dot(t, t)]
         });
-        let Some(omega) = quotient(space.total(along), space.total(length)) else {
+        let Some(omega) = quotient(along, length) else {
             let _ = step(halfway);
             return;
         };
-        if step(scale * space.total(advance(x, r, omega, y, t)).sqrt()).is_break() {
+        if step(scale * advance(x, r, omega, y, t).sqrt()).is_break() {
             return;
         }
-        let previous = std::mem::replace(&mut rho, space.dot(shadow, r));
+        let previous = std::mem::replace(&mut rho, vector::dot(shadow, r));
         let Some(beta) = quotient(rho * alpha, previous * omega) else { return };
         vector::fused([&mut *p], |range, [p]| {
             vector::serial_update(p, &v[range.clone()], |p, v| p - omega * v);

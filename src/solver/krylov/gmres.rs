@@ -77,10 +77,10 @@ fn cycle(
     r: &mut [f64],
     flexible: bool,
 ) -> ControlFlow<()> {
-    let Iteration { operator, preconditioner, space, workspace, settings, step, .. } = iteration;
+    let Iteration { operator, preconditioner, workspace, settings, step, .. } = iteration;
     // After the two work vectors come the basis vectors, each followed by its image under B if kept.
     let stride = 1 + usize::from(flexible);
-    let mut length = space.norm(r);
+    let mut length = vector::norm(r);
     let mut problem = LeastSquares { columns: vec![], rotations: vec![], right: vec![length] };
     let mut flow = ControlFlow::Continue(());
     for k in 0..settings.integer("restart").min(x.len()) {
@@ -93,14 +93,14 @@ fn cycle(
         if flexible {
             vector::copy(&mut basis[stride * k + 1], z);
         }
-        let size = space.norm(w);
+        let size = vector::norm(w);
         let orthogonalise = |direction: &[f64]| {
-            let share = space.dot(direction, w);
+            let share = vector::dot(direction, w);
             vector::add_scaled(w, -share, direction);
             share
         };
         let column = basis.iter().step_by(stride).map(|v| &**v).map(orthogonalise).collect();
-        length = space.norm(w);
+        length = vector::norm(w);
         flow = problem.push(column, length, size).map_or(Break(()), &mut *step);
         if flow.is_break() || length <= DEPENDENT * size {
             flow = Break(());

@@ -16,7 +16,7 @@ pub(crate) const KRYLOV: Krylov = Krylov {
 };
 
 fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64]) {
-    let Iteration { operator, preconditioner, space, workspace, step, .. } = iteration;
+    let Iteration { operator, preconditioner, workspace, step, .. } = iteration;
     // Lanczos vectors v with z = Bv; directions w, and their images, from which r is updated.
     let [mut v, mut v_old, z, az, mut w, mut w_old, mut aw, mut aw_old] = workspace.take(x.len());
     for zeroed in [&mut v_old, &mut w, &mut w_old, &mut aw, &mut aw_old] {
@@ -25,14 +25,14 @@ fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64]) {
     vector::copy(v, r);
     preconditioner.apply(v, z);
     // A negative definite preconditioner serves as well as its negative.
-    let sign = space.dot(v, z).signum();
-    let mut beta = (sign * space.dot(v, z)).sqrt();
+    let sign = vector::dot(v, z).signum();
+    let mut beta = (sign * vector::dot(v, z)).sqrt();
     let (mut beta_old, mut remaining) = (beta, beta);
     let [(mut cos, mut sin), (mut cos_old, mut sin_old)] = [(1.0, 0.0); 2];
     let mut above = 0.0;
     while let Some(scale) = quotient(sign, beta) {
         operator.apply(z, az);
-        let alpha = scale * scale * space.dot(z, az);
+        let alpha = scale * scale * vector::dot(z, az);
         let (far, near) = (sin_old * above, cos * cos_old * above + sin * alpha);
         let pivot = cos * alpha - sin * cos_old * above;
         // The next Lanczos vector needs z's place, so z enters the new direction before it is scaled.
@@ -42,7 +42,7 @@ fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64]) {
         combine(v_old, [-above / beta_old, -alpha / beta, scale], v, az);
         swap(&mut v, &mut v_old);
         preconditioner.apply(v, z);
-        beta_old = std::mem::replace(&mut beta, (sign * space.dot(v, z)).sqrt());
+        beta_old = std::mem::replace(&mut beta, (sign * vector::dot(v, z)).sqrt());
         above = beta;
 
         // An indefinite preconditioner leaves β undefined, and ends the iteration here.
@@ -52,7 +52,7 @@ fn run(iteration: &mut Iteration, x: &mut [f64], r: &mut [f64]) {
         vector::scale(aw_old, inverse);
         swap(&mut w, &mut w_old);
         swap(&mut aw, &mut aw_old);
-        if step(space.total(advance(x, r, cos * remaining, w, aw)).sqrt()).is_break() {
+        if step(advance(x, r, cos * remaining, w, aw).sqrt()).is_break() {
             return;
         }
         remaining *= -sin;

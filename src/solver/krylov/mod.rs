@@ -1,4 +1,4 @@
-//! Krylov methods. They see an operator, a preconditioner and an inner product, and nothing else.
+//! Krylov methods. They see an operator and a preconditioner, and nothing else.
 
 pub(super) mod bicg;
 pub(super) mod bicgstab;
@@ -36,27 +36,6 @@ pub(crate) struct Krylov {
     pub(crate) run: fn(&mut Iteration, &mut [f64], &mut [f64]),
 }
 
-/// The inner product. Vectors that are spread over several processes would add their shares here.
-pub(crate) trait InnerProduct: Sync {
-    /// The whole of a sum, given the share of the entries held here.
-    fn total(&self, share: f64) -> f64 {
-        share
-    }
-
-    fn dot(&self, x: &[f64], y: &[f64]) -> f64 {
-        self.total(vector::dot(x, y))
-    }
-
-    fn norm(&self, x: &[f64]) -> f64 {
-        self.dot(x, x).sqrt()
-    }
-}
-
-/// The inner product of vectors that one process holds.
-pub(crate) struct Euclidean;
-
-impl InnerProduct for Euclidean {}
-
 /// Vectors that outlive a solve, because fresh memory is dear.
 #[derive(Default)]
 pub(crate) struct Workspace(Vec<Buffer<f64>>);
@@ -83,7 +62,6 @@ impl Workspace {
 pub(crate) struct Iteration<'a> {
     pub(crate) operator: &'a dyn Operator,
     pub(crate) preconditioner: &'a mut dyn Preconditioner,
-    pub(crate) space: &'a dyn InnerProduct,
     pub(crate) workspace: &'a mut Workspace,
     pub(crate) settings: Settings<'a>,
     /// The residual norm to reach, for a test in the middle of an iteration.
@@ -97,7 +75,7 @@ pub(crate) fn quotient(numerator: f64, denominator: f64) -> Option<f64> {
     Some(numerator / denominator).filter(|quotient| quotient.is_normal())
 }
 
-/// x ← x + α·p and r ← r − α·q in one pass; returns the share of r·r.
+/// x ← x + α·p and r ← r − α·q in one pass; returns r·r.
 pub(crate) fn advance(x: &mut [f64], r: &mut [f64], alpha: f64, p: &[f64], q: &[f64]) -> f64 {
     vector::fused([x, r], |range, [x, r]| {
         vector::serial_update(x, &p[range.clone()], |x, p| x + alpha * p);

@@ -36,6 +36,7 @@ pub(in crate::solver) fn method() -> Method {
 pub(in crate::solver) fn plan(
     system: &System,
     settings: Settings,
+    only_factorises: bool,
 ) -> Result<Vec<(Method, Option<usize>)>> {
     let named = method();
     if !settings.text("options").trim().is_empty() {
@@ -46,5 +47,7 @@ pub(in crate::solver) fn plan(
         let set_up = move |system: &System, _: Settings| Petsc::new(system, &recipe, Vec::new());
         (Method::solver(name, HELP, &[], set_up), Some(BUDGET))
     };
-    Ok(suitable(system)?.into_iter().enumerate().map(step).collect())
+    let recipes = suitable(system)?;
+    let first = if only_factorises { recipes.len() - 1 } else { 0 };
+    Ok(recipes.into_iter().skip(first).enumerate().map(step).collect())
 }

@@ -74,7 +74,7 @@ pub(super) fn parse(text: &str) -> Result<Pairs> {
     Ok(pairs)
 }
 
-/// Those to try in turn. There is at least one.
+/// Those to try in turn. The last factorises.
 pub(super) fn recipes(nature: &Nature, ranks: Ranks) -> Result<Vec<Recipe>> {
     let recipe =
         |name, text: &str, is_definite| Recipe { name, preconditioner: text.into(), is_definite };

@@ -61,11 +61,7 @@ impl Kinds {
 
     /// The kinds among `count` of these lines; `line` tells which.
     pub(super) fn among(&self, count: usize, line: impl Fn(usize) -> usize) -> Self {
-        let mut firsts = vec![None; self.firsts.len()];
-        Self::from_likes((0..count).map(|number| {
-            let first = firsts[self.of_line[line(number)] as usize].get_or_insert(number);
-            Some(*first).filter(|&first| first != number)
-        }))
+        Self::from_keys(count, |number| self.of_line[line(number)])
     }
 }
 

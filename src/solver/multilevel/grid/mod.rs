@@ -123,18 +123,11 @@ impl Rule {
     }
 }
 
-/// The sizes of the grid that exceed 1, if the system is one field on a grid.
-pub(crate) fn extents(system: &System) -> Option<Vec<usize>> {
-    let structure = &system.structure;
-    let scalar = !structure.grid.is_empty() && structure.blocks.len() <= 1;
-    scalar.then(|| structure.grid.iter().copied().filter(|&size| size > 1).collect())
-}
-
 /// The method in stencil storage for one field, if one suits it.
 pub(crate) fn suitable(system: &System) -> Option<BuiltIn> {
     /// On shorter lines, stencil storage is mostly padding.
     const SHORTEST_LINE: usize = 12;
-    let sizes = extents(system).filter(|sizes| sizes.first() >= Some(&SHORTEST_LINE))?;
+    let sizes = system.extents().filter(|sizes| sizes.first() >= Some(&SHORTEST_LINE))?;
     match sizes.len() {
         1 => Some(ILLU),
         2 => Some(MGD9V),
@@ -144,7 +137,7 @@ pub(crate) fn suitable(system: &System) -> Option<BuiltIn> {
 
 fn layout(system: &System, settings: Settings, most_axes: usize) -> Result<Layout> {
     let refuse = |need: &str| Err(Error::input(format!("{} needs {need}", settings.owner)));
-    match extents(system) {
+    match system.extents() {
         None if system.structure.grid.is_empty() => {
             refuse("the sizes of a grid; give them, or use amg")
         }
