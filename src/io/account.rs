@@ -72,12 +72,9 @@ impl Report {
     fn value(&self) -> Result<(&Solution, Value)> {
         let last = self.last().ok_or_else(|| Error::input("there is no step to report yet"))?;
         let mut report = report::head(last);
-        report["warnings"] = self.warnings().into();
-        let is_series = last.time().or(last.parameter()).or(last.estimate()).is_some();
-        if is_series || self.steps.len() > 1 {
-            report["steps"] = self.steps.clone().into();
-        }
-        report["seconds"] = self.output.seconds(last, 0.0, self.elapsed);
+        let is_series = report::is_series(last, self.steps.len() > 1);
+        let steps = if is_series { self.steps.clone() } else { Vec::new() };
+        self.output.conclude(&mut report, last, steps, [0.0, self.elapsed]);
         Ok((last, report))
     }
 }

@@ -12,9 +12,7 @@ use super::line::Line;
 use super::{csv, file, matrix_market, pieces, report, vtk};
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
-use crate::simulation::{
-    Observer, Progress, Recording, Seconds, Simulation, Simulator, Solution, Study,
-};
+use crate::simulation::{Observer, Progress, Recording, Seconds, Simulation, Simulator, Solution};
 
 /// The index of a series and the history are written whole each time. Beyond this many files that
 /// would cost more than the steps, and happens once a second.
@@ -55,9 +53,8 @@ struct Recorder {
     folder: Folder,
     /// Each writes its piece of the fields, and the first all else.
     ranks: Ranks,
-    /// Whether the study has steps. A simulator's steady solves make a series from the second on.
-    is_series: bool,
     last: Option<Solution>,
+    /// Empty unless they make a series.
     steps: Vec<Value>,
     film: Film,
     history: csv::Table,
@@ -92,10 +89,21 @@ impl Output {
         Ok(simulation.simulator()?.record(Box::new(Recorder::open(self, simulation)?)))
     }
 
-    /// The clocks of a run that took `whole` seconds after its config was read and meshed.
-    pub(super) fn seconds(&self, last: &Solution, writing: f64, whole: f64) -> Value {
+    /// Ends a report with the warnings, the `steps` of a series, and the clocks of a run that took
+    /// `whole` seconds after its config was read and meshed.
+    pub(super) fn conclude(
+        &self,
+        report: &mut Value,
+        last: &Solution,
+        steps: Vec<Value>,
+        [writing, whole]: [f64; 2],
+    ) {
+        report["warnings"] = [&self.warnings, last.warnings()].concat().into();
+        if !steps.is_empty() {
+            report["steps"] = steps.into();
+        }
         let Seconds { mesh, assemble, setup, solve } = last.0.journal.seconds;
-        json!({
+        report["seconds"] = json!({
             "read": self.read_seconds,
             "mesh": self.mesh_seconds + mesh,
             "assemble": assemble,
@@ -103,7 +111,7 @@ impl Output {
             "solve": solve,
             "write": writing,
             "total": self.read_seconds + self.mesh_seconds + whole,
-        })
+        });
     }
 }
 
@@ -120,11 +128,10 @@ impl Observer for Watched<'_> {
 impl Observer for Recorder {
     fn step(&mut self, solution: &Solution) -> Result<()> {
         let (start, before) = (Instant::now(), self.last.replace(solution.clone()));
-        if let Some(first) = before.filter(|_| !self.is_series) {
-            self.is_series = true;
-            self.add_step(&first)?;
-        }
-        if self.is_series {
+        if report::is_series(solution, before.is_some()) {
+            if let Some(first) = before.filter(|_| self.steps.is_empty()) {
+                self.add_step(&first)?;
+            }
             self.add_step(solution)?;
         }
         self.writing += start.elapsed();
@@ -147,15 +154,14 @@ impl Recorder {
             matrix_market::write_matrix(folder.working.join("matrix.mtx"), &matrix)?;
             matrix_market::write_vector(folder.working.join("rhs.mtx"), &right)?;
         }
-        let (last, steps, history, series) = Default::default();
+        let (last, steps, film, history, series) = Default::default();
         Ok(Self {
             output: output.clone(),
             folder,
             ranks,
-            is_series: !matches!(simulation.study, Study::Steady) || !simulation.sweeps.is_empty(),
             last,
             steps,
-            film: Film::default(),
+            film,
             history,
             series,
             index_written: started,
@@ -277,10 +283,6 @@ impl Recorder {
             .chain(others)
             .chain(output.lines.iter().map(|line| line.file.as_str()))
             .collect();
-        report["warnings"] = output.warnings.iter().chain(last.warnings()).cloned().collect();
-        if !self.steps.is_empty() {
-            report["steps"] = std::mem::take(&mut self.steps).into();
-        }
 
         let fields = || single.map_or(Ok(()), |name| self.write_fields(name, last));
         #[cfg_attr(not(feature = "html"), allow(unused_variables))]
@@ -292,8 +294,9 @@ impl Recorder {
             }
             false => fields().and_then(|()| self.figures(last))?,
         };
-        let (writing, whole) = (self.writing + start.elapsed(), self.started.elapsed());
-        report["seconds"] = output.seconds(last, writing.as_secs_f64(), whole.as_secs_f64());
+        let seconds = [self.writing + start.elapsed(), self.started.elapsed()];
+        let steps = std::mem::take(&mut self.steps);
+        output.conclude(&mut report, last, steps, seconds.map(|time| time.as_secs_f64()));
         self.by_first(|| {
             #[cfg(feature = "html")]
             if let Some(figures) = figures {

@@ -46,6 +46,11 @@ fn summary(summary: &Summary, is_field: bool, is_transient: bool) -> Value {
     value
 }
 
+/// Whether a step is one of a series. Steady solves make one from the second on.
+pub(super) fn is_series(step: &Solution, has_earlier: bool) -> bool {
+    has_earlier || step.time().or(step.parameter()).or(step.estimate()).is_some()
+}
+
 /// One entry of `steps`; the top level of the report holds the same of the last step.
 pub(crate) fn step(solution: &Solution) -> Map<String, Value> {
     let (step, results) = (&solution.0, &solution.0.results);
