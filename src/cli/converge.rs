@@ -68,10 +68,8 @@ pub(super) fn run(arguments: &Arguments, registry: &Registry, console: &Console)
 }
 
 fn analyse(steps: &[Map<String, Value>]) -> (Map<String, Value>, String) {
-    let numbers: Vec<Vec<(String, f64)>> = steps
-        .iter()
-        .map(|step| report::numbers(step).into_iter().take(1).flatten().collect())
-        .collect();
+    let numbers: Vec<Vec<(String, f64)>> =
+        steps.iter().map(report::numbers).map(|[main, _]| main).collect();
     let has_errors = numbers[0].iter().any(|(name, _)| name.ends_with(".error_l2"));
     let sizes = steps.iter().map(|step| step["unknowns"].to_string());
     let mut rows = vec![["unknowns".to_owned()].into_iter().chain(sizes).collect::<Vec<_>>()];
@@ -82,9 +80,7 @@ fn analyse(steps: &[Map<String, Value>]) -> (Map<String, Value>, String) {
         .filter(|(_, (name, _))| name.contains('.') && !name.starts_with("parameters."))
     {
         let values: Vec<f64> = numbers.iter().map(|numbers| numbers[index].1).collect();
-        let is_error = ["error_l2", "error_h1", "error_energy"]
-            .iter()
-            .any(|key| name.ends_with(&format!(".{key}")));
+        let is_error = report::ERRORS.iter().any(|(key, _)| name.ends_with(&format!(".{key}")));
         let errors: Vec<f64> = if is_error {
             values.clone()
         } else {

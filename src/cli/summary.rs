@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::io::report::steps_taken;
+use crate::io::report::{entries, items, steps_taken};
 use crate::io::text::rounded;
 
 /// A sweep of at most so many steps is listed with its balances.
@@ -34,19 +34,12 @@ fn shown(value: &Value) -> String {
     }
 }
 
-fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    value.as_object().into_iter().flatten()
-}
-
 pub(super) fn describe(report: &Value) -> String {
     let mut rows = Vec::new();
     let mut row = |label: &str, text: String| {
         rows.extend((!text.is_empty()).then(|| vec![label.to_owned(), text]))
     };
-    let (at, steps) = (
-        |key: &str| shown(&report[key]),
-        report["steps"].as_array().map_or(&[][..], Vec::as_slice),
-    );
+    let (at, steps) = (|key: &str| shown(&report[key]), items(&report["steps"]));
     row("unknowns", format!("{} on {} cells", at("unknowns"), shown(&report["mesh"]["cells"])));
     let (method, residual) = (at("method"), report["residual"].as_f64().unwrap_or(0.0));
     if !method.is_empty() {

@@ -32,6 +32,11 @@ pub(super) struct Node {
 }
 
 impl Node {
+    /// A table without entries.
+    pub fn empty(origin: Origin) -> Self {
+        Self { value: Value::Table(Entries::default()), origin }
+    }
+
     pub fn parse(text: &str, file: &Path) -> Result<Self> {
         if text.len() > MAX_BYTES {
             return Err(Error::input("a config holds at most 16 MiB; put data in a CSV table")
@@ -128,11 +133,7 @@ impl Node {
                 let position =
                     entries.names().position(|known| known == name.text).unwrap_or(entries.0.len());
                 if position == entries.0.len() {
-                    let empty = Self {
-                        value: Value::Table(Entries::default()),
-                        origin: name.origin.clone(),
-                    };
-                    entries.0.push((name.clone(), empty));
+                    entries.0.push((name.clone(), Self::empty(name.origin.clone())));
                 }
                 Ok(&mut entries.0[position].1)
             }
@@ -169,6 +170,11 @@ impl Node {
     /// The entries of the table `key`, if there is one.
     pub fn within(&self, key: &str) -> &[(Name, Self)] {
         self.get(key).map_or(&[], Self::entries)
+    }
+
+    /// The entries of the list `key`, if there is one.
+    pub fn listed(&self, key: &str) -> &[Self] {
+        self.get(key).map_or(&[], Self::items)
     }
 
     pub fn require(&self, key: &str) -> Result<&Self> {

@@ -67,12 +67,7 @@ fn definitions(root: &Node) -> Result<Model> {
         Ok((node.require("when")?.formula(), node.require("text")?.text().to_owned()))
     };
     Ok(Model {
-        warnings: root
-            .get("warning")
-            .into_iter()
-            .flat_map(Node::items)
-            .map(warning)
-            .collect::<Result<_>>()?,
+        warnings: root.listed("warning").iter().map(warning).collect::<Result<_>>()?,
         outset: Outset::ALL
             .iter()
             .find(|known| Some(known.0) == root.get("outset").map(Node::text))

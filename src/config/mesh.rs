@@ -55,10 +55,6 @@ pub(super) fn adjust(mesh: Mesh, table: &Node, description: &Description) -> Res
     recipe.complete(recipe.scale(mesh)?)
 }
 
-fn periodic(table: &Node) -> &[Node] {
-    table.get("periodic").map_or(&[][..], Node::items)
-}
-
 /// The steps from the table to a mesh.
 struct Recipe<'a> {
     table: &'a Node,
@@ -69,11 +65,8 @@ struct Recipe<'a> {
 
 impl<'a> Recipe<'a> {
     fn new(table: &'a Node, description: &'a Description) -> Result<Self> {
-        Ok(Self {
-            table,
-            description,
-            pairs: periodic(table).iter().map(pair).collect::<Result<_>>()?,
-        })
+        let pairs = table.listed("periodic").iter().map(pair).collect::<Result<_>>()?;
+        Ok(Self { table, description, pairs })
     }
 
     /// All that follows the scale, on a whole mesh.
@@ -121,7 +114,7 @@ impl<'a> Recipe<'a> {
     }
 
     fn join(&self, mut mesh: Mesh) -> Result<Mesh> {
-        for (node, [first, second]) in periodic(self.table).iter().zip(&self.pairs) {
+        for (node, [first, second]) in self.table.listed("periodic").iter().zip(&self.pairs) {
             mesh = mesh.with_periodic(first, second).map_err(|error| node.origin.blame(error))?;
         }
         Ok(mesh)
@@ -295,7 +288,7 @@ fn size_function(
 
 /// The names that the mesh's numbers use. Those of shapes, sides and files are no formulas.
 pub(super) fn names(table: &Node) -> Vec<&str> {
-    let shapes = table.get("shape").map_or(&[][..], Node::items).iter().flat_map(Node::entries);
+    let shapes = table.listed("shape").iter().flat_map(Node::entries);
     let is_number =
         |key: &str| !["shape", "file", "name", "sides", "periodic", "boundary"].contains(&key);
     let numbers = table.entries().iter().chain(shapes).filter(|(key, _)| is_number(&key.text));

@@ -128,7 +128,7 @@ impl Config {
             found: RefCell::default(),
         };
         let description = equations::description(&root, &files, registry, &mut warnings)?;
-        let empty = Node { value: Value::Table(Default::default()), origin: Default::default() };
+        let empty = Node::empty(Default::default());
         let table = match root.get("mesh") {
             table if given.is_some() => table.filter(|t| !mesh::has_source(t)).unwrap_or(&empty),
             table => table.ok_or_else(|| Error::input("there is no [mesh] table"))?,
@@ -153,9 +153,7 @@ impl Config {
         if let Some(table) = root.get("newton") {
             simulation.newton = settings::newton(table, scope)?;
         }
-        for probe in
-            root.get("output").and_then(|output| output.get("probes")).map_or(&[][..], Node::items)
-        {
+        for probe in root.get("output").unwrap_or(&empty).listed("probes") {
             simulation.probes.push((probe.point(dimension, scope)?, probe.origin.clone()));
         }
         if let Some(table) = root.get("initial") {
@@ -240,7 +238,6 @@ impl Config {
 /// Fails if the config asks for what only a process that holds everything can do.
 fn refuse_undivided(root: &Node) -> Result<()> {
     let within = |table: &str, key: &str| root.get(table)?.get(key);
-    let solver = "name `petsc`, or leave the choice to `auto`";
     let refusals = [
         (root.get("adapt"), "[adapt]", "use mesh.refine, or run without mpirun"),
         (
@@ -257,7 +254,7 @@ fn refuse_undivided(root: &Node) -> Result<()> {
             within("solver", "method")
                 .filter(|node| !["auto", "direct", "petsc"].contains(&node.text())),
             "this solver.method",
-            solver,
+            "name `petsc`, or leave the choice to `auto`",
         ),
         (
             within("solver", "krylov").filter(|node| node.text() != "auto"),

@@ -104,7 +104,7 @@ pub(super) fn output(
     simulation: &Simulation,
     scope: &mut Scope<'_>,
 ) -> Result<Output> {
-    let empty = Node { value: Value::Table(Default::default()), origin: Default::default() };
+    let empty = Node::empty(Default::default());
     let (table, dimension) = (root.get("output").unwrap_or(&empty), scope.graph.dimension);
     let title = config.file_stem().unwrap_or_default().to_string_lossy().into_owned();
     let mut lines: Vec<Line> = Vec::new();

@@ -78,8 +78,8 @@ impl Folder {
     }
 
     fn lock(home: &Path) -> Result<Self> {
-        let mut working = home.to_owned();
-        for number in 1.. {
+        let (mut working, mut number) = (home.to_owned(), 0);
+        loop {
             file::prepare_directory(&working)?;
             let lock = File::open(&working).ok();
             let is_busy = lock
@@ -89,9 +89,9 @@ impl Folder {
             {
                 return Ok(Self { home: home.to_owned(), working, _lock: lock });
             }
+            number += 1;
             working = home.join(format!("unfinished-{number}"));
         }
-        Err(Error::new(ErrorKind::Write, "there is no free subfolder").in_file(home))
     }
 
     /// Replaces the earlier result by this one. Of other files only those go that the earlier
@@ -123,7 +123,7 @@ impl Folder {
             let notice = self.notice(new.iter().chain(&stale));
             file::write_whole(&report, |writer| writeln!(writer, "{notice:#}"))?;
         }
-        // So does the index of some pieces.
+        // The index of some pieces vouches for them, so it is withdrawn too.
         stale.extend(
             new.iter()
                 .filter(|name| name.ends_with(".pvtu") && self.home.join(name).is_file())

@@ -5,15 +5,29 @@ use serde_json::{Map, Value, json};
 use super::csv;
 use crate::simulation::{PartSummary, Solution, Summary};
 
-fn object<T>(entries: &[(String, T)], value: impl Fn(&T) -> Value) -> Value {
-    Value::Object(entries.iter().map(|(name, entry)| (name.clone(), value(entry))).collect())
+/// The keys of the error norms, and their labels.
+pub(crate) const ERRORS: [(&str, &str); 3] =
+    [("error_l2", "L² error"), ("error_h1", "H¹ error"), ("error_energy", "energy error")];
+
+pub(crate) fn items(list: &Value) -> &[Value] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
+pub(crate) fn entries(object: &Value) -> impl Iterator<Item = (&String, &Value)> + Clone {
+    object.as_object().into_iter().flatten()
+}
+
+fn object<T>(named: &[(String, T)], value: impl Fn(&T) -> Value) -> Value {
+    let mut object = Map::new();
+    named.iter().for_each(|(name, entry)| _ = object.insert(name.clone(), value(entry)));
+    object.into()
 }
 
 /// The keys of a summary that go into detail.
 const DETAILS: [&str; 6] = ["mean", "min_at", "max_at", "regions", "boundaries", "accumulated"];
 
-fn amounts(entries: &[(String, f64)]) -> Value {
-    object(entries, |&amount| amount.into())
+fn amounts(named: &[(String, f64)]) -> Value {
+    object(named, |&amount| amount.into())
 }
 
 fn part(PartSummary { min, max, mean, integral, flux }: &PartSummary, has_flux: bool) -> Value {
@@ -31,9 +45,7 @@ fn summary(summary: &Summary, is_field: bool, is_transient: bool) -> Value {
     if is_field {
         (value["flux"], value["net_flux"]) = (amounts(&summary.flux), summary.net_flux.into());
     }
-    for (key, error) in
-        [("error_l2", error_l2), ("error_h1", error_h1), ("error_energy", error_energy)]
-    {
+    for ((key, _), error) in ERRORS.into_iter().zip([error_l2, error_h1, error_energy]) {
         error.inspect(|&error| value[key] = error.into());
     }
     value["mean"] = summary.mean.into();
@@ -123,7 +135,7 @@ pub(crate) fn numbers(step: &Map<String, Value>) -> [Vec<(String, f64)>; 2] {
             ("parameters", Value::Object(named)) if named.len() == 1 => {}
             ("fields" | "derived" | "balances", Value::Object(named)) => {
                 for (name, summary) in named {
-                    for (key, value) in summary.as_object().into_iter().flatten() {
+                    for (key, value) in entries(summary) {
                         let is_detail = DETAILS.contains(&key.as_str());
                         flatten(
                             format!("{name}.{key}"),
@@ -160,7 +172,7 @@ pub(crate) fn extend_history(history: &mut csv::Table, step: &Map<String, Value>
 
 /// The steps that a whole report has taken. The start of each transient is listed, but is none.
 pub(crate) fn steps_taken(report: &Value) -> usize {
-    let steps = report["steps"].as_array().map_or(&[][..], Vec::as_slice);
+    let steps = items(&report["steps"]);
     let is_start = |step: &Value| step["time"].is_number() && step["time"] == steps[0]["time"];
     steps.iter().filter(|step| !is_start(step)).count()
 }

@@ -151,6 +151,11 @@ pub(super) fn boxes(shape: [usize; 3]) -> [usize; 3] {
     shape.map(|lines| (lines - 1).max(1))
 }
 
+/// So many grid lines, with another between each two.
+pub(super) fn halved(count: usize, line: &dyn Fn(usize) -> f64) -> Vec<f64> {
+    (0..2 * count - 1).map(|i| line(i / 2).midpoint(line(i.div_ceil(2)))).collect()
+}
+
 pub(super) fn check_lines(axes: &[Vec<f64>]) -> Result<()> {
     for (lines, name) in axes.iter().zip(AXES) {
         let ascends = |pair: &&[f64]| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite();
@@ -197,11 +202,16 @@ impl Mesh {
         mesh.boundaries = (0..2 * dimension)
             .map(|wall| mesh.grid_wall(boxes, pieces, wall / 2, wall % 2))
             .collect();
-        let mut exterior: Vec<_> = mesh.boundaries.iter().flat_map(|b| b.facets.clone()).collect();
-        exterior.sort_unstable();
-        mesh.exterior = exterior.into();
+        mesh.take_walls_for_exterior();
         mesh.grid = Some(shape);
         Ok(mesh)
+    }
+
+    /// Spares a grid the search for the neighbours of all its cells.
+    pub(super) fn take_walls_for_exterior(&mut self) {
+        let mut exterior: Vec<_> = self.boundaries.iter().flat_map(|b| b.facets.clone()).collect();
+        exterior.sort_unstable();
+        self.exterior = exterior.into();
     }
 
     /// The boundary at the low (0) or high (1) `end` of an axis.

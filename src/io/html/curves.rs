@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use super::keys::{ERRORS, entries, items};
 use crate::io::plot::{Axis, Plot};
+use crate::io::report::{ERRORS, entries, items};
 use crate::io::text::rounded;
 
 /// The most curves in one plot, and the most plots of one run's steps.

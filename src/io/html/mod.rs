@@ -3,7 +3,6 @@
 mod canvas;
 mod colours;
 mod curves;
-mod keys;
 mod pictures;
 mod scene;
 mod slider;
@@ -13,10 +12,9 @@ mod tests;
 
 use serde_json::Value;
 
-use self::keys::{ERRORS, entries, items};
 use self::slider::SCRIPT_HASH;
 use super::film::Film;
-use super::report::steps_taken;
+use super::report::{ERRORS, entries, items, steps_taken};
 use super::text::{escape_xml, rounded};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simulation::Solution;

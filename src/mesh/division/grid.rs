@@ -2,7 +2,7 @@
 
 use super::extract::{Cutter, LAYERS};
 use crate::error::{Error, Result};
-use crate::mesh::grid::{AXES, check_lines, padded, pieces, unravel};
+use crate::mesh::grid::{AXES, check_lines, halved, padded, pieces, unravel};
 use crate::mesh::ownership::Ownership;
 use crate::mesh::{Grid, Mesh, check_size};
 use crate::ranks::Ranks;
@@ -64,8 +64,7 @@ impl Grid {
         check_lines(&lines)?;
         for lines in &mut lines {
             for _ in 0..times {
-                let halved = |k: usize| lines[k / 2].midpoint(lines[k.div_ceil(2)]);
-                *lines = (0..2 * lines.len() - 1).map(halved).collect();
+                *lines = halved(lines.len(), &|k| lines[k]);
             }
         }
         let boxes = padded(&Vec::from_iter(lines.iter().map(|lines| lines.len() - 1)));
@@ -106,9 +105,7 @@ impl Grid {
                 boundary.facets.clear();
             }
         }
-        let mut exterior = Vec::from_iter(block.boundaries.iter().flat_map(|b| b.facets.clone()));
-        exterior.sort_unstable();
-        block.exterior = exterior.into();
+        block.take_walls_for_exterior();
 
         let (shape, count) =
             (ends.each_ref().map(|ends| ends.len() - 1), pieces(lines.len(), self.simplices).len());

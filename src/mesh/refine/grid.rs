@@ -1,7 +1,7 @@
 //! Halving a grid, so that it is numbered as a grid again.
 
 use crate::error::Result;
-use crate::mesh::grid::{boxes, padded, pieces, ravel, unravel};
+use crate::mesh::grid::{boxes, halved, padded, pieces, ravel, unravel};
 use crate::mesh::topology::TASK;
 use crate::mesh::{Ancestry, Boundary, Data, Facet, Mesh, NONE, Place};
 use crate::parallel;
@@ -19,8 +19,7 @@ impl Mesh {
     pub(super) fn refine_grid(&self, shape: &[usize]) -> Result<Self> {
         let halved_lines = |axis: usize| -> Vec<f64> {
             let stride: usize = shape[..axis].iter().product();
-            let line = |i: usize| self.points[i * stride][axis];
-            (0..2 * shape[axis] - 1).map(|i| line(i / 2).midpoint(line(i.div_ceil(2)))).collect()
+            halved(shape[axis], &|i| self.points[i * stride][axis])
         };
         let axes: Vec<_> = (0..shape.len()).map(halved_lines).collect();
         let mut mesh = Self::tensor_product(&axes, !self.has_boxes())?;
