@@ -14,6 +14,7 @@ use crate::config::Registry;
 use crate::error::{Error, ErrorKind, Result};
 use crate::io::file;
 use crate::io::plot::{Axis, Plot};
+use crate::mesh::sorted;
 use crate::solver::{Options, Solver, Statistics};
 
 /// The plot ends at this many iterations, so that the fast methods stay apart in it.
@@ -81,7 +82,7 @@ pub(super) fn run(arguments: &Arguments, registry: &Registry, console: &Console)
     let trials: Vec<_> =
         methods.iter().map(|method| attempt(method, &system, &options, *seconds)).collect();
     drop(meter);
-    file::write_whole(&picture, |writer| write!(writer, "{}", plot(name, &trials)))?;
+    file::write_whole(&picture, &|writer| write!(writer, "{}", plot(name, &trials)))?;
     let report = json!({
         "unknowns": system.b.len(),
         "methods": trials.iter().map(Trial::report).collect::<Vec<_>>(),
@@ -146,16 +147,15 @@ impl Trial {
 /// The methods that succeeded, fastest first; then what there is to say about each of the others.
 fn table(trials: &[Trial]) -> String {
     let seconds = |statistics: &Statistics| statistics.setup_seconds + statistics.solve_seconds;
-    let mut solved: Vec<_> = trials
+    let solved: Vec<_> = trials
         .iter()
         .filter_map(|trial| Some((&trial.method, trial.outcome.as_ref().ok()?)))
         .collect();
-    solved.sort_by(|a, b| seconds(a.1).total_cmp(&seconds(b.1)));
     let header =
         ["method", "Krylov", "set-up s", " solve s", "iterations", "memory MB", "residual"];
     let mut rows = vec![header.map(str::to_owned).to_vec()];
     let mut notes = Vec::new();
-    for (method, statistics) in solved {
+    for (method, statistics) in sorted(&solved, |trial| seconds(trial.1)) {
         let Statistics { method: ran, setup_seconds, solve_seconds, .. } = statistics;
         rows.push(vec![
             if ran == method { ran.clone() } else { format!("{method}: {ran}") },

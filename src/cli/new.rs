@@ -100,7 +100,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         path.parent()
             .filter(|parent| parent != &Path::new(""))
             .map_or(Ok(()), file::prepare_directory)?;
-        file::write_whole(path, |writer| writer.write_all(text.as_bytes()))?;
+        file::write_whole(path, &|writer| writer.write_all(text.as_bytes()))?;
     }
     let paths: Vec<&str> = files.iter().map(|(path, _)| path.as_str()).collect();
     console.result(

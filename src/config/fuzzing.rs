@@ -13,13 +13,13 @@ fn check(text: &str, cells: &str) -> bool {
 
 /// Reads a config or a plugin, and tells whether it was accepted.
 pub fn config(bytes: &[u8]) -> bool {
-    let text = text::decode(bytes);
+    let text = text::decode(bytes.to_vec());
     Model::parse(&text, "a.toml").is_ok() | check(&text, "[2]") | check(&text, "[2, 2]")
 }
 
 /// Compiles, differentiates and evaluates a formula, and tells whether it was accepted.
 pub fn formula(bytes: &[u8]) -> bool {
-    let formula = toml::Value::from(text::decode(bytes));
+    let formula = toml::Value::from(text::decode(bytes.to_vec()));
     let uses = |key: &str| {
         let rest = "[field.v]\ndiffusion = 1\nreaction = 1\n[field.u]\nreaction = 1\ninitial = 1";
         check(&format!("[parameters]\nk = 2\n{rest}\n{key} = {formula}"), "[1, 1]")

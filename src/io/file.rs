@@ -90,7 +90,7 @@ fn is_gzip(path: &Path) -> Result<bool> {
 /// followed, permissions stay, and a name that ends in `.gz` is compressed.
 pub(crate) fn write_whole(
     path: &Path,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    write: &dyn Fn(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
     let is_gzip = is_gzip(path)?;
     let fill = |sink: &mut dyn Write| {
@@ -128,7 +128,7 @@ pub(super) fn replace(new: &Path, path: &Path) -> Result<()> {
         }
     }
     // A stream, or a link into another file system.
-    write_whole(path, |writer| io::copy(&mut File::open(new)?, writer).map(drop))?;
+    write_whole(path, &|writer| io::copy(&mut File::open(new)?, writer).map(drop))?;
     fs::remove_file(new).map_err(|error| cannot_write(new, "cannot remove", &error))
 }
 
@@ -204,8 +204,8 @@ mod tests {
     fn a_failed_write_leaves_the_earlier_file_and_nothing_else() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("result");
-        write_whole(&path, |writer| writer.write_all(b"first")).unwrap();
-        let failed = write_whole(&path, |writer| {
+        write_whole(&path, &|writer| writer.write_all(b"first")).unwrap();
+        let failed = write_whole(&path, &|writer| {
             writer.write_all(&[0; 1 << 20])?;
             Err(io::ErrorKind::StorageFull.into())
         });

@@ -3,14 +3,15 @@
 //! A run never writes over an earlier result before it has succeeded. While one is there, it
 //! writes into a new subfolder, whose files take the place of the earlier ones at the end.
 
-use std::collections::HashSet;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashSet;
 use serde_json::{Value, json};
 
 use super::{file, vtk};
 use crate::error::{Error, ErrorKind, Result};
+use crate::mesh::sorted;
 use crate::ranks::Ranks;
 
 /// The name of the file that a rank writes of a `.pvtu` file with this stem.
@@ -49,6 +50,15 @@ pub(crate) fn is_result(name: &str) -> bool {
     FIXED.contains(&name)
         || is_of_series(name)
         || (name.starts_with("line_") && name.ends_with(".csv"))
+}
+
+/// A file vouches for those of lower rank.
+fn rank(name: &str) -> f64 {
+    match name {
+        "report.json" => 3.0,
+        "solution.pvd" => 2.0,
+        _ => name.ends_with(".pvtu").into(),
+    }
 }
 
 fn names_in(directory: &Path) -> Vec<String> {
@@ -111,17 +121,16 @@ impl Folder {
             earlier["files"].as_array().is_some_and(|files| files.contains(&name.into()))
         };
         let mut new = names_in(&self.working);
-        new.sort_by_key(|name| {
-            (name == "report.json", name == "solution.pvd", name.ends_with(".pvtu"), name.clone())
-        });
-        let (mut stale, kept) = (names_in(&self.home), new.iter().collect::<HashSet<_>>());
+        new.sort_unstable();
+        let new = sorted(&new, |name| rank(name));
+        let (mut stale, kept) = (names_in(&self.home), new.iter().collect::<FxHashSet<_>>());
         stale.retain(|name| {
             !kept.contains(name) && (is_of_series(name) || (is_result(name) && is_listed(name)))
         });
         // A pipe would hand its reader the notice in place of the report.
         if report.is_file() || !report.exists() {
             let notice = self.notice(new.iter().chain(&stale));
-            file::write_whole(&report, |writer| writeln!(writer, "{notice:#}"))?;
+            file::write_whole(&report, &|writer| writeln!(writer, "{notice:#}"))?;
         }
         // The index of some pieces vouches for them, so it is withdrawn too.
         stale.extend(
@@ -129,11 +138,10 @@ impl Folder {
                 .filter(|name| name.ends_with(".pvtu") && self.home.join(name).is_file())
                 .cloned(),
         );
-        stale.sort_by_key(|name| (name != "solution.pvd", !name.ends_with(".pvtu")));
         if index.is_file() && new.iter().any(|name| name == "solution.pvd") {
             vtk::write_series(&index, &[])?;
         }
-        for path in stale.iter().map(|name| self.home.join(name)) {
+        for path in sorted(&stale, |name| -rank(name)).iter().map(|name| self.home.join(name)) {
             fs::remove_file(&path).map_err(|error| {
                 Error::new(ErrorKind::Write, format!("cannot remove: {error}")).in_file(&path)
             })?;

@@ -47,7 +47,7 @@ pub fn vtk(bytes: &[u8]) -> bool {
 
 /// Reads a table, and tells whether it was accepted.
 pub fn csv(bytes: &[u8]) -> bool {
-    let sheet = Sheet::parse(&text::decode(bytes), Path::new("a.csv"), &["x"]);
+    let sheet = Sheet::parse(&text::decode(bytes.to_vec()), Path::new("a.csv"), &["x"]);
     let columns = sheet.and_then(|sheet| sheet.numbers(&sheet.measured_columns(), &mut Vec::new()));
     let is_sound = |columns: &Vec<Vec<f64>>| {
         columns.iter().all(|column| {
@@ -60,7 +60,7 @@ pub fn csv(bytes: &[u8]) -> bool {
 /// Reads a `.poly` file, or `.node`, `.ele` and more files with lines of `=` between them, and
 /// tells whether they were accepted.
 pub fn triangle(bytes: &[u8]) -> bool {
-    let text = text::decode(bytes);
+    let text = text::decode(bytes.to_vec());
     let files: Vec<_> = text.split(NEXT_FILE).map(|text| Source(text, Path::new("a"))).collect();
     exercise(match files[..] {
         [node, ele, ref sides @ ..] => Listing::new(node, ele).and_then(|mut listing| {

@@ -87,9 +87,8 @@ fn thin(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
     let mut kept = vec![points[0]];
     for run in points.chunks(points.len().div_ceil(MAX_RUNS)) {
         let by_height = |&i: &usize, &j: &usize| run[i][1].total_cmp(&run[j][1]);
-        let mut extremes = [(0..run.len()).min_by(by_height), (0..run.len()).max_by(by_height)];
-        extremes.sort();
-        kept.extend(extremes.into_iter().flatten().map(|i| run[i]));
+        let (low, high) = ((0..run.len()).min_by(by_height), (0..run.len()).max_by(by_height));
+        kept.extend([low.min(high), low.max(high)].into_iter().flatten().map(|i| run[i]));
     }
     kept.extend(points.last());
     kept

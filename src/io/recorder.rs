@@ -301,11 +301,11 @@ impl Recorder {
             #[cfg(feature = "html")]
             if let Some(figures) = figures {
                 let page = super::html::page(&output.title, &figures, &report);
-                file::write_whole(&self.path("report.html"), |writer| {
+                file::write_whole(&self.path("report.html"), &|writer| {
                     writer.write_all(page.as_bytes())
                 })?;
             }
-            file::write_whole(&self.path("report.json"), |writer| writeln!(writer, "{report:#}"))?;
+            file::write_whole(&self.path("report.json"), &|writer| writeln!(writer, "{report:#}"))?;
             if failure.is_none() { self.folder.publish() } else { Ok(()) }
         })?;
         Ok(report)

@@ -19,7 +19,7 @@ pub(super) struct Scanner<'a> {
 /// The bytes of a file that may be binary: as UTF-8 without a mark if it is marked as text.
 pub(super) fn unmarked(bytes: &[u8]) -> Cow<'_, [u8]> {
     match text::marked_encoding(bytes) {
-        Some(_) => text::decode(bytes).into_bytes().into(),
+        Some(_) => text::decode(bytes.to_vec()).into_bytes().into(),
         None => bytes.into(),
     }
 }

@@ -18,8 +18,7 @@ pub(crate) fn read(path: &Path) -> Result<String> {
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and takes anything else for
 /// Windows-1252. Lines end in `\n` afterwards. Clean text is not copied.
-pub(crate) fn decode(bytes: impl Into<Vec<u8>>) -> String {
-    let bytes = bytes.into();
+pub(crate) fn decode(bytes: Vec<u8>) -> String {
     let mut text = match marked_encoding(&bytes) {
         Some(encoding) => encoding.decode(&bytes).0.into_owned(),
         None => String::from_utf8(bytes)

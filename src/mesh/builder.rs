@@ -1,6 +1,6 @@
 //! A mesh from a caller's lists of points and cells, numbered as they are.
 
-use super::{CellKind, Draft, Form, Mesh, Names, Point};
+use super::{CellKind, Draft, Form, Mesh, Names, Point, sorted};
 use crate::error::{Error, Result};
 
 /// The points, cells, regions and boundaries of a mesh to be built. All indices count from 0.
@@ -116,7 +116,7 @@ impl MeshBuilder {
         let mut mesh = draft.build()?;
         let mut order = Names::<String>::default();
         self.regions.iter().for_each(|(name, _)| _ = order.number(name));
-        mesh.regions.sort_by_cached_key(|region| order.number(&region.name));
+        mesh.regions = sorted(&mesh.regions, |region| order.number(&region.name) as f64);
         Ok(mesh)
     }
 

@@ -1,6 +1,5 @@
 //! From elements as a file or an embedder lists them to a checked mesh.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::gaps::{seam, touch};
@@ -434,14 +433,18 @@ pub(super) fn name_regions(
     names_of: &[Vec<String>],
 ) {
     // Groups that bear the same names make one zone.
-    let (mut names, mut sets) = (Names::default(), Names::<BTreeSet<usize>>::default());
-    let in_use: BTreeSet<u32> = zone_groups.iter().flatten().copied().collect();
-    for name in in_use.into_iter().flat_map(|group| &names_of[group as usize]) {
+    let (mut names, mut sets) = (Names::default(), Names::<Vec<u32>>::default());
+    let set = |mut members: Vec<u32>| {
+        members.sort_unstable();
+        members.dedup();
+        members
+    };
+    for name in set(zone_groups.concat()).into_iter().flat_map(|group| &names_of[group as usize]) {
         names.number(name.as_str());
     }
     let mut merge = |groups: &Vec<u32>| {
         let all = groups.iter().flat_map(|&group| &names_of[group as usize]);
-        sets.number(&all.map(|name| names.number(name.as_str())).collect()) as u32
+        sets.number(&set(all.map(|name| names.number(name.as_str()) as u32).collect())[..]) as u32
     };
     let merged: Vec<u32> = zone_groups.iter().map(&mut merge).collect();
     if names.list().is_empty() {
@@ -450,7 +453,7 @@ pub(super) fn name_regions(
     let empty = |name| Region { name, zones: Vec::new() };
     mesh.regions = names.into_list().into_iter().map(empty).collect();
     for (zone, set) in sets.list().iter().enumerate() {
-        set.iter().for_each(|&region| mesh.regions[region].zones.push(zone));
+        set.iter().for_each(|&region| mesh.regions[region as usize].zones.push(zone));
     }
     zones.iter_mut().for_each(|zone| *zone = merged[*zone as usize]);
     (mesh.zones, mesh.zone_count) = (zones, sets.list().len());

@@ -25,6 +25,7 @@ pub(crate) struct Lattice {
 }
 
 /// An index of the lattice that runs along an axis of space.
+#[derive(Clone)]
 struct Run {
     index: usize,
     axis: usize,
@@ -78,8 +79,7 @@ impl Lattice {
                 lines: row.iter().map(|p| p[axis]).collect(),
             }
         };
-        let mut runs: Vec<Run> = indices.iter().map(run).collect();
-        runs.sort_by_key(|run| run.axis);
+        let runs = super::sorted(&Vec::from_iter(indices.iter().map(run)), |run| run.axis as f64);
         let narrowest = |run: &Run| {
             let sign = if run.descends { -1.0 } else { 1.0 };
             run.lines

@@ -4,10 +4,9 @@
 //! perhaps a title above these and units below.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::path::Path;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cell::{is_error, is_measurement, is_number};
 use super::records::{BLANKS, Record, Records};
@@ -48,7 +47,7 @@ pub(super) struct Pattern {
 
 impl Pattern {
     fn of(records: &[Record]) -> Option<Self> {
-        let mut seen = BTreeMap::<Vec<usize>, [usize; 3]>::new();
+        let mut seen = FxHashMap::<Vec<usize>, [usize; 3]>::default();
         for record in records.iter().filter(|record| !record.is_comment()) {
             let numeric: Vec<_> =
                 (0..record.len()).filter(|&k| is_number(record.cell(k))).collect();

@@ -14,7 +14,7 @@ pub(crate) struct Table {
 
 /// Writes numbers that read back exactly, and leaves the cell of a NaN empty.
 pub(crate) fn write(path: &Path, table: &Table) -> Result<()> {
-    file::write_whole(path, |writer| {
+    file::write_whole(path, &|writer| {
         let names: Vec<_> = table.names.iter().map(|name| text::escape_csv(name)).collect();
         writeln!(writer, "{}", names.join(","))?;
         for row in 0..table.columns.first().map_or(0, Vec::len) {

@@ -3,7 +3,6 @@
 mod elements;
 mod partitions;
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -62,7 +61,7 @@ pub(crate) fn parse(bytes: &[u8], path: &Path) -> Result<Mesh> {
 
 /// A string of a file without its quotes. Gmsh cuts names at 255 characters.
 fn unquoted(line: &[u8]) -> String {
-    text::decode(line).trim().trim_matches('"').chars().take(255).collect()
+    text::decode(line.to_vec()).trim().trim_matches('"').chars().take(255).collect()
 }
 
 impl Format {
@@ -184,9 +183,11 @@ impl<'a> Reader<'a> {
             self.draft.groups.push(tags.map(name).collect());
         }
         let unused = self.names.values().filter(|name| !name.is_empty() && !used.contains(name));
-        let unused: BTreeSet<String> = unused.map(|name| text::quoted(name)).collect();
+        let mut unused: Vec<String> = unused.map(|name| text::quoted(name)).collect();
+        unused.sort_unstable();
+        unused.dedup();
         if !unused.is_empty() {
-            let names = Vec::from_iter(unused).join(", ");
+            let names = unused.join(", ");
             let advice = match used.is_empty() && !self.format.is_version_4 {
                 true => {
                     "; in version 2, `Mesh.SaveAll` drops the groups, so save without it or as 4.1"

@@ -1,8 +1,8 @@
 //! Whether a file holds all partitions of its mesh, or one of those that Gmsh saves apart.
 
-use std::collections::BTreeSet;
-
 use rustc_hash::FxHashMap;
+
+use crate::mesh::Names;
 
 #[derive(Default)]
 pub(super) struct Partitions {
@@ -11,7 +11,7 @@ pub(super) struct Partitions {
     /// The partition of each entity that lies in one, by dimension and tag.
     owners: FxHashMap<(usize, i64), i64>,
     /// Those that have elements in the file.
-    present: BTreeSet<i64>,
+    present: Names<i64>,
 }
 
 impl Partitions {
@@ -20,17 +20,17 @@ impl Partitions {
     }
 
     pub(super) fn found(&mut self, partition: i64) {
-        self.present.insert(partition);
+        self.present.number(&partition);
     }
 
     pub(super) fn found_entity(&mut self, entity: (usize, i64)) {
-        self.present.extend(self.owners.get(&entity));
+        self.owners.get(&entity).inspect(|&partition| _ = self.present.number(partition));
     }
 
     /// A warning if partitions are missing.
     pub(super) fn note(&self) -> Option<String> {
-        let count = self.present.len();
-        let part = match (self.total, self.present.first()?) {
+        let count = self.present.list().len();
+        let part = match (self.total, self.present.list().first()?) {
             (Some(total), _) if (count as i64) < total => format!("{count} of {total} partitions"),
             (None, partition) if count == 1 => format!("only partition {partition}"),
             _ => return None,

@@ -11,7 +11,7 @@ use crate::io::plot::{Axis, Plot};
 use crate::io::text::{escape_xml, rounded};
 use crate::io::{Array, Dataset};
 use crate::mesh::geometry::{Bounds, between, difference, distance, norm};
-use crate::mesh::{Facet, Point};
+use crate::mesh::{Facet, Point, sorted};
 use crate::parallel;
 
 /// The most fields that get pictures.
@@ -161,9 +161,8 @@ fn profile(dataset: &Dataset, array: &Array, scale: Option<[f64; 2]>) -> String 
         [dataset.points()[node as usize][0], array.values[node as usize * array.components]]
     };
     let blocks = dataset.blocks();
-    let mut cells: Vec<&[u32]> =
-        blocks.iter().flat_map(|b| b.nodes.chunks(b.nodes_per_cell)).collect();
-    cells.sort_by(|a, b| point(a[0])[0].total_cmp(&point(b[0])[0]));
+    let cells: Vec<&[u32]> = blocks.iter().flat_map(|b| b.nodes.chunks(b.nodes_per_cell)).collect();
+    let cells = sorted(&cells, |cell| point(cell[0])[0]);
     // Cell by cell, so that a jump is drawn upright. A midpoint is listed last.
     let nodes =
         cells.iter().flat_map(|cell| [cell[0]].into_iter().chain(cell[1..].iter().rev().copied()));

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, SHADES};
 use crate::io::Dataset;
 use crate::mesh::geometry::{Bounds, between, cross, difference, dot, norm};
-use crate::mesh::{CellKind, Facet, Point};
+use crate::mesh::{CellKind, Facet, Point, sorted};
 
 /// The largest picture, in pixels. The page shows it at about half this size.
 const FRAME: [f64; 2] = [1100.0, 820.0];
@@ -214,7 +214,7 @@ pub(super) fn slices(dataset: &Dataset, bounds: Bounds) -> Vec<[Crossing; 3]> {
                 offset[(axis + 1) % 3].atan2(offset[(axis + 2) % 3])
             };
             if polygon.len() > 3 {
-                polygon.sort_by(|a, b| angle(a).total_cmp(&angle(b)));
+                polygon = sorted(&polygon, angle);
             }
             triangles.extend((2..polygon.len()).map(|k| [polygon[0], polygon[k - 1], polygon[k]]));
         }

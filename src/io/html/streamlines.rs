@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 use super::canvas::{Canvas, EMPTY};
 use super::scene::{self, COARSENING, View};
 use crate::io::{Array, Dataset};
+use crate::mesh::sorted;
 
 /// The directions that a pixel tells apart. Those along the axes and diagonals are among them.
 const DIRECTIONS: f64 = 248.0;
@@ -42,11 +43,11 @@ pub(super) fn trace(dataset: &Dataset, array: &Array, view: &View) -> String {
         (directions(dataset, array, &view), vec![usize::MAX; width * height]);
     let mut tracer = Tracer { directions, size: view.size, clearance };
     let net = |count: usize| (STRIDE / 2..count).step_by(STRIDE).map(|pixel| pixel as f64 + 0.5);
-    let mut seeds: Vec<Place> = net(height).flat_map(|y| net(width).map(move |x| [x, y])).collect();
+    let seeds: Vec<Place> = net(height).flat_map(|y| net(width).map(move |x| [x, y])).collect();
     // From the middle outwards, so that the longest lines come first.
     let remoteness =
         |[x, y]: &Place| (2.0 * x - width as f64).powi(2) + (2.0 * y - height as f64).powi(2);
-    seeds.sort_by(|a, b| remoteness(a).total_cmp(&remoteness(b)));
+    let seeds = sorted(&seeds, remoteness);
     seeds.into_iter().filter_map(|seed| tracer.line(seed)).map(|line| path(&line)).collect()
 }
 

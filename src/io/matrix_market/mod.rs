@@ -117,10 +117,10 @@ fn check_sums(values: &[f64]) -> Result<()> {
 /// Writes every stored entry, with the digits that read back exactly. The file appears whole or
 /// not at all.
 pub fn write_matrix(path: impl AsRef<Path>, matrix: &Matrix) -> Result<()> {
-    file::write_whole(path.as_ref(), |writer| {
+    file::write_whole(path.as_ref(), &|writer| {
         writeln!(writer, "%%MatrixMarket matrix coordinate real general")?;
         writeln!(writer, "{} {} {}", matrix.rows(), matrix.column_count(), matrix.entry_count())?;
-        write_rows(writer, matrix.rows(), |i, lines| {
+        write_rows(writer, matrix.rows(), &|i, lines| {
             matrix.entries(i).try_for_each(|(j, a)| writeln!(lines, "{} {} {a:e}", i + 1, j + 1))
         })
     })
@@ -128,9 +128,9 @@ pub fn write_matrix(path: impl AsRef<Path>, matrix: &Matrix) -> Result<()> {
 
 /// Writes a column as an array, in the same way.
 pub fn write_vector(path: impl AsRef<Path>, vector: &[f64]) -> Result<()> {
-    file::write_whole(path.as_ref(), |writer| {
+    file::write_whole(path.as_ref(), &|writer| {
         writeln!(writer, "%%MatrixMarket matrix array real general\n{} 1", vector.len())?;
-        write_rows(writer, vector.len(), |i, lines| writeln!(lines, "{:e}", vector[i]))
+        write_rows(writer, vector.len(), &|i, lines| writeln!(lines, "{:e}", vector[i]))
     })
 }
 
@@ -138,7 +138,7 @@ pub fn write_vector(path: impl AsRef<Path>, vector: &[f64]) -> Result<()> {
 fn write_rows(
     writer: &mut dyn Write,
     rows: usize,
-    format: impl Fn(usize, &mut String) -> std::fmt::Result + Sync,
+    format: &(dyn Fn(usize, &mut String) -> std::fmt::Result + Sync),
 ) -> io::Result<()> {
     const PIECE: usize = 4096;
     let firsts: Vec<usize> = (0..rows).step_by(PIECE).collect();

@@ -23,7 +23,7 @@ impl Element<'_> {
     }
 
     pub(super) fn attribute(&self, name: &str) -> Option<String> {
-        let value = text::decode(self.tag.try_get_attribute(name).ok()??.value);
+        let value = text::decode(self.tag.try_get_attribute(name).ok()??.value.into_owned());
         Some(quick_xml::escape::unescape(&value).map_or(value.clone(), String::from))
     }
 

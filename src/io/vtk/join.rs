@@ -6,7 +6,7 @@ use super::content::{Content, DUPLICATE, GHOSTS};
 use super::extent::Extent;
 use crate::error::{Error, Result};
 use crate::io::room::check_room;
-use crate::mesh::{Data, Place};
+use crate::mesh::{Data, Place, ascending};
 
 /// For each piece, the number in the whole grid of each of its points or cells that has one.
 type Numbers = Vec<Vec<Option<usize>>>;
@@ -109,10 +109,8 @@ fn shared_points(pieces: &[Content]) -> Numbers {
         };
         numbers.push(piece.coordinates.as_chunks().0.iter().enumerate().map(number).collect());
     }
-    let mut order: Vec<usize> = (0..id_of.len()).collect();
-    order.sort_by(|&a, &b| id_of[a].total_cmp(&id_of[b]));
-    let mut rank = vec![0; order.len()];
-    order.into_iter().enumerate().for_each(|(new, old)| rank[old] = new);
+    let mut rank = vec![0; id_of.len()];
+    ascending(&id_of).into_iter().enumerate().for_each(|(new, old)| rank[old] = new);
     numbers.iter_mut().flatten().flatten().for_each(|number| *number = rank[*number]);
     numbers
 }

@@ -33,8 +33,8 @@ const CHUNK: usize = 3 << 15;
 pub(crate) fn write(path: &Path, dataset: &Dataset) -> Result<()> {
     check_finite(path, dataset)?;
     match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vtk")) {
-        true => file::write_whole(path, |writer| write_legacy(writer, dataset)),
-        false => file::write_whole(path, |writer| write_xml(writer, dataset, None)),
+        true => file::write_whole(path, &|writer| write_legacy(writer, dataset)),
+        false => file::write_whole(path, &|writer| write_xml(writer, dataset, None)),
     }
 }
 
@@ -62,7 +62,7 @@ pub(crate) struct Piece {
 /// Writes a piece as a `.vtu` file. The dataset's arrays are those of the piece.
 pub(crate) fn write_piece(path: &Path, dataset: &Dataset, piece: &Piece) -> Result<()> {
     check_finite(path, dataset)?;
-    file::write_whole(path, |writer| write_xml(writer, dataset, Some(piece)))
+    file::write_whole(path, &|writer| write_xml(writer, dataset, Some(piece)))
 }
 
 /// Writes a `.pvtu` file that lists the `files` of pieces like this one, each with its bounds.
@@ -80,10 +80,10 @@ pub(crate) fn write_index(
         ("PCellData", String::new(), on_cells),
         ("PPoints", String::new(), vec![POINTS.to_owned()]),
     ];
-    file::write_whole(path, |writer| {
+    file::write_whole(path, &|writer| {
         write_head(writer, "PUnstructuredGrid")?;
         write_field_data(writer, dataset, regions(dataset).is_some())?;
-        for (section, roles, arrays) in sections {
+        for (section, roles, arrays) in &sections {
             writeln!(writer, "<{section}{roles}>")?;
             arrays.iter().try_for_each(|array| writeln!(writer, "<PDataArray {array}/>"))?;
             writeln!(writer, "</{section}>")?;
@@ -113,7 +113,7 @@ impl Piece {
 
 /// Writes a `.pvd` file from the time and the file of each step, relative to `path`.
 pub(crate) fn write_series(path: &Path, steps: &[(f64, String)]) -> Result<()> {
-    file::write_whole(path, |writer| {
+    file::write_whole(path, &|writer| {
         writeln!(writer, r#"<?xml version="1.0"?>"#)?;
         writeln!(writer, "<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>")?;
         for (time, file) in steps {
@@ -250,10 +250,14 @@ fn attributes_of(array: &Array) -> String {
     attributes
 }
 
-/// One `DataArray`: its length in bytes and then its `parts`, as one stream of base64.
 fn write_array<T: Pod>(writer: &mut dyn Write, attributes: &str, parts: &[&[T]]) -> io::Result<()> {
+    write_bytes(writer, attributes, &Vec::from_iter(parts.iter().map(|&part| cast_slice(part))))
+}
+
+/// One `DataArray`: its length in bytes and then its `parts`, as one stream of base64.
+fn write_bytes(writer: &mut dyn Write, attributes: &str, parts: &[&[u8]]) -> io::Result<()> {
     write!(writer, r#"<DataArray {attributes} format="binary">"#)?;
-    let length: usize = parts.iter().map(|&part| size_of_val(part)).sum();
+    let length: usize = parts.iter().map(|part| part.len()).sum();
     let mut pending = (length as u64).to_ne_bytes().to_vec();
     let mut encoded = vec![0; 4 * CHUNK.min(length + 8).div_ceil(3)];
     let mut flush = |pending: &mut Vec<u8>| {
@@ -261,8 +265,7 @@ fn write_array<T: Pod>(writer: &mut dyn Write, attributes: &str, parts: &[&[T]])
         pending.clear();
         writer.write_all(&encoded[..written])
     };
-    for &part in parts {
-        let mut bytes: &[u8] = cast_slice(part);
+    for mut bytes in parts.iter().copied() {
         while let Some((head, rest)) = bytes.split_at_checked(CHUNK - pending.len()) {
             pending.extend_from_slice(head);
             flush(&mut pending)?;

@@ -8,7 +8,7 @@ use super::curve::Curve;
 use crate::error::{Error, Result};
 use crate::mesh::geometry::{Bounds, distance};
 use crate::mesh::locate::BoxTree;
-use crate::mesh::{Names, Point};
+use crate::mesh::{Names, Point, sorted};
 
 /// Points that are nearer than this share of the domain's extent are the same point.
 const TOLERANCE: f64 = 1e-10;
@@ -85,7 +85,7 @@ impl Arrangement {
     }
 
     /// The ends and the crossings, each once.
-    fn nodes(&self, check: impl Fn(usize, usize) -> Result<()>) -> Result<Vec<Point>> {
+    fn nodes(&self, check: &dyn Fn(usize, usize) -> Result<()>) -> Result<Vec<Point>> {
         let ends = |curve: &Curve| if let Curve::Line(a, b) = *curve { Some([a, b]) } else { None };
         let mut points: Vec<Point> = self.curves.iter().filter_map(ends).flatten().collect();
         for (index, curve) in self.curves.iter().enumerate() {
@@ -116,7 +116,7 @@ impl Arrangement {
     /// The nodes and the pieces. `check` sees each two curves that come near each other.
     pub(super) fn cut(
         &self,
-        check: impl Fn(usize, usize) -> Result<()>,
+        check: &dyn Fn(usize, usize) -> Result<()>,
     ) -> Result<(Vec<Point>, Vec<SharedPiece>)> {
         let mut nodes = self.nodes(check)?;
         let mut stops: Vec<Vec<(f64, usize)>> = vec![Vec::new(); self.curves.len()];
@@ -137,8 +137,8 @@ impl Arrangement {
 
         let mut pieces: Vec<SharedPiece> = Vec::new();
         let mut between: FxHashMap<[usize; 2], Vec<usize>> = FxHashMap::default();
-        for (index, (&curve, mut stops)) in self.curves.iter().zip(stops).enumerate() {
-            stops.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (index, (&curve, stops)) in self.curves.iter().zip(stops).enumerate() {
+            let mut stops = sorted(&stops, |stop| stop.0);
             if let (Curve::Circle(_), Some(&(angle, node))) = (curve, stops.first()) {
                 stops.push((angle + TAU, node));
             }

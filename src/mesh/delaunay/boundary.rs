@@ -12,7 +12,7 @@ use super::triangulation::{Label, Link, Triangle, Triangulation, sides_of};
 use crate::error::{Error, Result};
 use crate::mesh::geometry::{Bounds, Circle, distance, shown, turn};
 use crate::mesh::locate::BoxTree;
-use crate::mesh::{NONE, Point, check_size};
+use crate::mesh::{NONE, Point, check_size, sorted};
 
 /// The most vertices that narrow gaps may add to the outline, beyond what the size asks for.
 pub(super) const MAX_FEATURE_VERTICES: usize = 1_000_000;
@@ -231,8 +231,8 @@ impl Polyline {
         // without edges keeps them in order, but each edge must then be cut through the triangles.
         if whole.undirected_edges().next_back().is_some_and(|edge| !edge.is_part_of_convex_hull()) {
             whole = Whole::bulk_load(sites()).map_err(refused)?;
-            let mut handles: Vec<_> = whole.fixed_vertices().collect();
-            handles.sort_unstable_by_key(|&handle| whole.vertex(handle).data().number);
+            let handles: Vec<_> = whole.fixed_vertices().collect();
+            let handles = sorted(&handles, |&handle| whole.vertex(handle).data().number as f64);
             crossing = edges.find_map(|[start, end]| {
                 whole.try_add_constraint(handles[start], handles[end]).is_empty().then_some(start)
             });

@@ -73,7 +73,7 @@ impl StraightLineGraph {
         let lines = lines.filter(|&([a, b], _)| distance(a, b) > tolerance(bounds));
         let (curves, names): (Vec<_>, Vec<_>) =
             lines.map(|([a, b], name)| (Curve::Line(a, b), name)).unzip();
-        let (nodes, cut) = Arrangement::new(curves, bounds).cut(|_, _| Ok(()))?;
+        let (nodes, cut) = Arrangement::new(curves, bounds).cut(&|_, _| Ok(()))?;
         let mut outline = Outline::new(nodes, bounds);
         for (mut piece, curves) in cut {
             let names = curves.iter().filter_map(|&(curve, _)| names[curve].as_deref());

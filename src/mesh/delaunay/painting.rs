@@ -106,7 +106,7 @@ impl<'a> Painting<'a> {
 
     pub(super) fn outline(&self) -> Result<Outline> {
         let (nodes, cut) =
-            self.arrangement.cut(|first, second| self.check_apart([first, second]))?;
+            self.arrangement.cut(&|first, second| self.check_apart([first, second]))?;
         let mut outline = Outline::new(nodes, self.bounds);
         let region = |shape: &Shape| (!shape.is_hole).then(|| outline.regions.number(&shape.name));
         let region_of: Vec<Option<usize>> = self.shapes.iter().map(region).collect();
