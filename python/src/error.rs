@@ -10,10 +10,19 @@ import_exception!(fluxgrid._errors, WriteError);
 /// The name of a config that is no file. Its stem is the title of the page.
 pub const DICT: &str = "config.dict";
 
+/// An error or a warning that begins with the command line's `--set`, in the words of Python.
+pub fn reworded(text: String) -> String {
+    match text.strip_prefix("--set:1:") {
+        Some(cause) => format!("`overrides`:{cause}"),
+        None if text.starts_with("--set") => text.replacen("--set", "`overrides`", 1),
+        None => text,
+    }
+}
+
 pub fn exception(error: Error) -> PyErr {
     let mut message = match error.location() {
         Some(place) if place.file.as_os_str() == DICT => error.message().to_owned(),
-        _ => error.to_string(),
+        _ => reworded(error.to_string()),
     };
     if let Some(Location { excerpt: Some((line, span)), .. }) = error.location() {
         let width = |part: Option<&str>| part.map_or(0, |part| part.chars().count());

@@ -9,7 +9,7 @@ use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::arrays::{Table, Vector, positions, rows};
-use crate::error::input;
+use crate::error::{input, reworded};
 use crate::mesh::Mesh;
 use crate::work::{Interrupt, lock, work};
 
@@ -76,7 +76,7 @@ impl Outcome {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.report.warnings()
+        self.report.warnings().into_iter().map(reworded).collect()
     }
 
     fn mesh(&self) -> Mesh {
