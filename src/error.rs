@@ -77,6 +77,11 @@ impl Error {
         choices: impl IntoIterator<Item = S>,
     ) -> Self {
         let choices: Vec<String> = choices.into_iter().map(|c| c.as_ref().to_owned()).collect();
+        Self::not_among(what, name, &choices)
+    }
+
+    /// Apart from [`Self::unknown`], so that it is compiled once.
+    fn not_among(what: &str, name: &str, choices: &[String]) -> Self {
         if choices.is_empty() {
             return Self::input(format!("unknown {what} `{name}`; there are none to choose from"));
         }

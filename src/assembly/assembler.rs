@@ -151,7 +151,7 @@ fn run(
 ) -> Result<()> {
     let kernels = || job.stages.iter().map(|stage| &stage.kernels[usize::from(with_matrix)]);
     let mut registers: Vec<Vec<Pack>> =
-        kernels().map(|kernel| kernel.program.registers(|which| state.uniform(which))).collect();
+        kernels().map(|kernel| kernel.program.registers(&|which| state.uniform(which))).collect();
     let (kind, orders) = (job.patch.kind, &space.orders[..]);
     let (mut local, mut batch) =
         (Local::new(job, space, with_matrix), Batch::new(space, state, &job.patch));

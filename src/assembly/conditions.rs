@@ -1,6 +1,6 @@
 //! Where a field's conditions hold, and what they impose there.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
@@ -63,18 +63,18 @@ pub(super) fn conditions(
     }
     let mut conditions = Vec::new();
     for (index, ((name, locus), facets)) in unknown.boundaries.iter().zip(lists).enumerate() {
-        let held = facets.into_iter().filter(|&facet| holder[&key(facet)] == index);
-        let on_sides = Patch::of_facets(held, mesh, equations).into_iter();
+        let mut held = facets.into_iter().filter(|&facet| holder[&key(facet)] == index);
+        let on_sides = Patch::of_facets(&mut held, mesh, equations).into_iter();
         let nodes = match locus {
             Locus::Mark(mark) => marked_nodes(domain, order, &mesh.marks()[*mark]),
             Locus::Point(at) => nearest_node(domain, order, at, name)?.into_iter().collect(),
-            Locus::Rest | Locus::Boundary(_) | Locus::Interfaces => BTreeSet::new(),
+            Locus::Rest | Locus::Boundary(_) | Locus::Interfaces => Vec::new(),
         };
         // The node takes the place of the side in the key.
         let mut by_node: BTreeMap<_, Vec<u32>> = BTreeMap::new();
-        for (cell, node) in nodes {
-            let like =
-                (equations.material_of(cell, mesh), mesh.cell(cell as usize).0, Some(node), None);
+        for [cell, node] in nodes {
+            let (material, kind) = (equations.material_of(cell, mesh), mesh.cell(cell as usize).0);
+            let like = (material, kind, Some(node as usize), None);
             by_node.entry(like).or_default().push(cell);
         }
         let at_nodes = Patch::of_lists(by_node, mesh).into_iter().map(|mut patch| {
@@ -136,8 +136,8 @@ fn interfaces(domain: Domain<'_>, partitions: &[Id]) -> Vec<Facet> {
 }
 
 /// The cells at a mark, each with one of its nodes there.
-fn marked_nodes(domain: Domain<'_>, order: usize, mark: &Mark) -> BTreeSet<(u32, usize)> {
-    let mut nodes = BTreeSet::new();
+fn marked_nodes(domain: Domain<'_>, order: usize, mark: &Mark) -> Vec<[u32; 2]> {
+    let mut nodes = Vec::new();
     for piece in &mark.pieces {
         let around = domain.mesh.cells_around().of(piece[0] as usize).iter();
         for &cell in around.filter(|&&cell| domain.has(cell as usize)) {
@@ -145,11 +145,13 @@ fn marked_nodes(domain: Domain<'_>, order: usize, mark: &Mark) -> BTreeSet<(u32,
             let pairs = node_pairs(kind, order).into_iter().enumerate();
             let on_piece =
                 pairs.filter(|(_, pair)| pair.iter().all(|&end| piece.contains(&corners[end])));
-            nodes.extend(
-                on_piece.filter(|_| corners.contains(&piece[1])).map(|(node, _)| (cell, node)),
-            );
+            if corners.contains(&piece[1]) {
+                nodes.extend(on_piece.map(|(node, _)| [cell, node as u32]));
+            }
         }
     }
+    nodes.sort_unstable();
+    nodes.dedup();
     nodes
 }
 
@@ -159,7 +161,7 @@ fn nearest_node(
     order: usize,
     at: &[f64],
     name: &Name,
-) -> Result<Option<(u32, usize)>> {
+) -> Result<Option<[u32; 2]>> {
     let (mesh, point) = (domain.mesh, [0, 1, 2].map(|axis| at.get(axis).copied().unwrap_or(0.0)));
     let bounds = mesh.whole_bounds();
     if !bounds.widened(POINT_MARGIN * bounds.extent()).meets(&Bounds { min: point, max: point }) {
@@ -179,7 +181,7 @@ fn nearest_node(
     }
     // The bits of numbers that are not negative ascend with them.
     let all = mesh.ranks().union([[nearest.0.to_bits(), nearest.1[0], nearest.1[1]]]);
-    Ok(mesh.cell_numbered(all[0][1]).map(|cell| (cell as u32, all[0][2] as usize)))
+    Ok(mesh.cell_numbered(all[0][1]).map(|cell| [cell as u32, all[0][2] as u32]))
 }
 
 /// A formula as it reads on a patch. On a side, a field that exists beyond it has its value there.
@@ -281,7 +283,7 @@ fn contact(
         return Err(equations.unknowns[field].boundaries[index].0.origin.error(message));
     }
     let other = other.map(|id| {
-        graph.substitute(id, |graph, input| match input {
+        graph.substitute(id, &|graph, input| match input {
             Input::Field(field, Part::Value) if jumps(field) => {
                 Some(graph.input(input.with_part(Part::Across)))
             }

@@ -1,7 +1,5 @@
 //! Unknowns whose values are prescribed. They keep their rows, so that a grid stays a grid.
 
-use std::collections::BTreeSet;
-
 use super::conditions::Imposed;
 use super::space::Space;
 use super::weak_form::WeakForm;
@@ -12,7 +10,8 @@ use crate::sparse::vector::CHUNK;
 /// An entry that was taken out of the matrix: row, column and value.
 pub(crate) type Removed = (u32, u32, f64);
 
-/// What a rank tells the others of an unknown that is not free.
+/// The roles of unknowns, as ranks tell them to each other.
+const FREE: u8 = 0;
 const FIXED: u8 = 1;
 const TIED: u8 = 2;
 
@@ -42,39 +41,24 @@ impl Constraints {
             idle[field] = space.sharing.count(space.range(field).filter(|&row| is_fixed[row]));
         }
         // Where boundaries meet, the later one holds.
-        let (mut tied, mut held) = (BTreeSet::new(), Vec::new());
+        let mut roles =
+            Vec::from_iter(is_fixed.iter().map(|&is_idle| if is_idle { FIXED } else { FREE }));
         for condition in &weak_form.conditions {
             let Imposed::Value { kernel, is_tied, .. } = &condition.law else { continue };
             for unknown in kernel.unknowns(space, condition.field).filter(|&k| !is_fixed[k]) {
-                if *is_tied {
-                    tied.insert(unknown as u32);
-                } else {
-                    tied.remove(&(unknown as u32));
-                    held.push(unknown);
-                }
+                roles[unknown] = if *is_tied { TIED } else { FIXED };
             }
         }
-        held.into_iter().for_each(|unknown| is_fixed[unknown] = true);
-        tied.iter().for_each(|&unknown| is_fixed[unknown as usize] = false);
         if !space.ranks.is_alone() {
             // The owner of an unknown sees all the cells and sides there.
-            let role = |k: usize| {
-                if is_fixed[k] {
-                    FIXED
-                } else if tied.contains(&(k as u32)) {
-                    TIED
-                } else {
-                    0
-                }
-            };
-            let mut roles = Vec::from_iter((0..space.size()).map(role));
             space.sharing.halo.exchange(&mut roles);
-            is_fixed = roles.iter().map(|&role| role == FIXED).collect();
-            tied = (0..space.size() as u32).filter(|&k| roles[k as usize] == TIED).collect();
         }
-        let has_ties = space.ranks.any(!tied.is_empty());
-        let fixed = (0..space.size() as u32).filter(|&k| is_fixed[k as usize]).collect();
-        Self { is_fixed, fixed, tied: tied.into_iter().collect(), has_ties, idle }
+        let rows = |role: u8| {
+            Vec::from_iter((0..space.size() as u32).filter(|&k| roles[k as usize] == role))
+        };
+        let (fixed, tied) = (rows(FIXED), rows(TIED));
+        let is_fixed = roles.iter().map(|&role| role == FIXED).collect();
+        Self { is_fixed, fixed, has_ties: space.ranks.any(!tied.is_empty()), tied, idle }
     }
 
     /// A field's rows that a boundary value sets.

@@ -19,7 +19,7 @@ fn mean([a, b]: [Id; 2], graph: &mut Graph) -> Id {
 /// A coefficient with the first-order fields at the tail, and with them at the head.
 fn at_ends(equation: &Equation<'_>, coefficient: Id, graph: &mut Graph) -> [Id; 2] {
     [Part::Tail, Part::Head].map(|end| {
-        graph.substitute(coefficient, |graph, input| match input {
+        graph.substitute(coefficient, &|graph, input| match input {
             Input::Field(field, Part::Value) if equation.orders[field] == 1 => {
                 Some(graph.input(input.with_part(end)))
             }

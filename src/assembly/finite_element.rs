@@ -52,7 +52,8 @@ pub(super) fn places(
         Some(_) => input.order(orders),
     };
     let degrees = tests.iter().filter(|test| test.1 != Id::ZERO).map(|&(part, formula)| {
-        graph.degree(formula, of_input).saturating_add(of_input(Input::Field(equation.field, part)))
+        let of_test = of_input(Input::Field(equation.field, part));
+        graph.degree(formula, &of_input).saturating_add(of_test)
     });
     let enough = 2 * orders.iter().copied().max().unwrap_or(1);
     let degree = if kind.is_simplex() { degrees.max().unwrap_or(0).min(enough) } else { enough };

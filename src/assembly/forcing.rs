@@ -22,8 +22,8 @@ pub(crate) struct Signal<'a> {
 
 impl Signal<'_> {
     pub fn at(&self, times: &[f64]) -> Vec<f64> {
-        let (mut registers, mut values) =
-            (self.program.registers(|u| self.state.uniform(u)), Vec::new());
+        let mut registers = self.program.registers(&|uniform| self.state.uniform(uniform));
+        let mut values = Vec::new();
         self.program.tabulate((Input::TIME, times), &mut registers, &mut values);
         values
     }
@@ -89,7 +89,7 @@ pub(crate) fn movements(problem: &Problem, state: &State, times: &[f64]) -> Resu
                 .map(|id| [id, time])
                 .collect();
             let in_signals = graph.exchange(load, &signals);
-            if graph.degree(in_signals, |input| usize::from(input == Input::TIME)) == usize::MAX {
+            if graph.degree(in_signals, &|input| usize::from(input == Input::TIME)) == usize::MAX {
                 loads.push((patch, load));
             }
         }
@@ -123,9 +123,8 @@ fn movement(
     let sites =
         problem.kernel(graph, patch, places, &inputs, Vec::new()).sample(&problem.space, state)?;
     let of_sites = |sites: &[f64]| {
-        let (mut registers, mut values) =
-            (program.registers(|uniform| state.uniform(uniform)), Vec::new());
-        let mut sums = vec![[0.0; 3]; times.len()];
+        let mut registers = program.registers(&|uniform| state.uniform(uniform));
+        let (mut values, mut sums) = (Vec::new(), vec![[0.0; 3]; times.len()]);
         for site in sites.chunks(inputs.len() + 1) {
             local
                 .iter()

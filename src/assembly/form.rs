@@ -1,6 +1,5 @@
 //! Sums of integrals, compiled together with their exact derivatives by the unknowns.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use super::kernel::Kernel;
@@ -68,7 +67,7 @@ impl Stage {
             }
         }
         slopes.retain(|slope| slope.2 != Id::ZERO);
-        slopes.sort_by_key(|&(test, trial, formula)| {
+        slopes.sort_unstable_by_key(|&(test, trial, formula)| {
             (test, trial.0, Columns::of(trial.1), trial.1, formula)
         });
         let formulas: Vec<Id> =
@@ -178,10 +177,13 @@ impl Form {
     ) {
         integrals.iter_mut().for_each(|integral| integral.tests.retain(|test| test.1 != Id::ZERO));
         integrals.retain(|integral| !integral.tests.is_empty());
-        let mut by_places: BTreeMap<Places, Vec<&Integral>> = BTreeMap::new();
-        integrals.iter().for_each(|i| by_places.entry(i.places).or_default().push(i));
-        let stages: Vec<Stage> =
-            by_places.values().map(|group| Stage::new(orders, graph, patch, group)).collect();
+        let places = || integrals.iter().map(|integral| integral.places);
+        let (mut stages, mut next) = (Vec::new(), places().min());
+        while let Some(here) = next {
+            let group = Vec::from_iter(integrals.iter().filter(|integral| integral.places == here));
+            stages.push(Stage::new(orders, graph, patch, &group));
+            next = places().filter(|&other| other > here).min();
+        }
         if !stages.is_empty() {
             let (patch, by_thread) = (patch.clone(), OnceLock::new());
             self.jobs.push(Job { patch, integrals, stages, tally, by_thread });
@@ -193,8 +195,8 @@ impl Form {
         &self,
         orders: &[usize],
         graph: &mut Graph,
-        is_checked: impl Fn(&Graph, &Check) -> bool,
-        replace: impl Fn(&mut Graph, Id) -> Id,
+        is_checked: &dyn Fn(&Graph, &Check) -> bool,
+        replace: &dyn Fn(&mut Graph, Id) -> Id,
     ) -> Self {
         let mut form = Self::default();
         for job in &self.jobs {

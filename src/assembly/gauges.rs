@@ -45,9 +45,9 @@ pub(super) fn form(
         Gauge::Surface(boundary, is_mean) => {
             let facets =
                 boundary.map_or_else(|| mesh.exterior(), |index| &mesh.boundaries()[index].facets);
-            let facets =
+            let mut facets =
                 facets.iter().copied().filter(|&f| boundary.is_some() || !mesh.is_periodic(f));
-            (sides(context, block, facets, graph), is_mean)
+            (sides(context, block, &mut facets, graph), is_mean)
         }
     };
     let patches =
@@ -95,14 +95,14 @@ pub(super) fn form(
 fn sides(
     context: Context<'_>,
     block: usize,
-    facets: impl Iterator<Item = Facet>,
+    facets: &mut dyn Iterator<Item = Facet>,
     graph: &mut Graph,
 ) -> Vec<(Patch, f64)> {
     let (mesh, equations, mut sides) = (&context.space.mesh, context.equations, Vec::new());
     for patch in Patch::of_facets(facets, mesh, equations) {
         let inner = patch.facets().filter(|&facet| !mesh.is_periodic(facet));
         let others =
-            Patch::of_facets(inner.filter_map(|facet| mesh.across(facet)), mesh, equations);
+            Patch::of_facets(&mut inner.filter_map(|facet| mesh.across(facet)), mesh, equations);
         let mut is_fit = |patch: &Patch| {
             let integrand = equations.materials[patch.material].integrands[block].0;
             let integrand = confined(equations, patch, integrand, graph);
@@ -145,5 +145,5 @@ fn inflow(
         }));
     };
     let aim = |share: Share| Share { target: block as u32, weight: -share.weight, ..share };
-    Ok(ledger.form(graph, |share| (share.target as usize == account).then(|| aim(share))))
+    Ok(ledger.form(graph, &|share| (share.target as usize == account).then(|| aim(share))))
 }

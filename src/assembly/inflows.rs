@@ -48,7 +48,7 @@ impl InflowMeter {
                 ledger.name_of(gate).map(String::from),
             )
         });
-        let (accounts, form) = (accounts.collect(), ledger.form(graph, Some));
+        let (accounts, form) = (accounts.collect(), ledger.form(graph, &Some));
         Self { rows: ledger.rows.unwrap_or_default(), form, accounts, region_count: regions.len() }
     }
 

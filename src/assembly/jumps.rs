@@ -102,7 +102,7 @@ impl Jumps {
             _ => None,
         };
         let pairs: Vec<[Id; 2]> =
-            self.switches.iter().map(|&id| [id, graph.substitute(id, inward)]).collect();
+            self.switches.iter().map(|&id| [id, graph.substitute(id, &inward)]).collect();
         graph.exchange(formula, &pairs)
     }
 }

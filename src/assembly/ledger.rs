@@ -106,7 +106,7 @@ impl<'a> Ledger<'a> {
         for (index, boundary) in mesh.boundaries().iter().enumerate().filter(|b| b.1.name != "all")
         {
             let gate = Gate::Boundary(index);
-            ledger.name(boundary.facets.iter().flat_map(|&facet| domain.sides(facet)), gate);
+            ledger.name(&mut boundary.facets.iter().flat_map(|&facet| domain.sides(facet)), gate);
             if regions.contains(&None)
                 && boundary.facets.iter().any(|&facet| mesh.is_exterior(facet))
             {
@@ -128,13 +128,13 @@ impl<'a> Ledger<'a> {
         ledger.rows.take_if(|_| !has_residual);
         if let Some((_, Locus::Rest)) = equations.unknowns[field].boundaries.first() {
             let rest = weak_form.conditions_of(field).filter(|condition| condition.index == 0);
-            ledger.name(rest.flat_map(|condition| condition.patch.facets()), Gate::Condition(0));
-            regions
-                .iter()
-                .filter(|r| r.is_none())
-                .for_each(|_| _ = ledger.accounts.number(&(None, Gate::Condition(0))));
+            let gate = Gate::Condition(0);
+            ledger.name(&mut rest.flat_map(|condition| condition.patch.facets()), gate);
+            if regions.contains(&None) {
+                ledger.accounts.number(&(None, gate));
+            }
         }
-        let (mut held, mut pins) = (BTreeSet::new(), BTreeMap::new());
+        let (mut held, mut pins) = (Vec::new(), BTreeMap::new());
         for condition in weak_form.conditions_of(field) {
             match (&condition.law, &condition.patch) {
                 (Imposed::Inflow { integral, .. }, patch) => {
@@ -154,6 +154,8 @@ impl<'a> Ledger<'a> {
         for (index, point) in sources.enumerate() {
             ledger.add_given(&point.patch, &point.inflow, Some(Gate::Source(index)));
         }
+        held.sort_unstable();
+        held.dedup();
         let openings = ledger.openings(&held);
         ledger.add_openings(&openings);
         ledger.add_pins(pins, &held, &openings);
@@ -169,7 +171,7 @@ impl<'a> Ledger<'a> {
     ) -> Self {
         let (mut ledger, equations) = (Self::empty(context, 0, domain, &[None]), context.equations);
         let places = Places::Quadrature(2 * context.space.highest_order());
-        for patch in Patch::of_facets(domain.rim().into_iter(), domain.mesh, equations) {
+        for patch in Patch::of_facets(&mut domain.rim().into_iter(), domain.mesh, equations) {
             let Some((vector, checks)) = equations.materials[patch.material].derived[index].clone()
             else {
                 continue;
@@ -211,7 +213,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// Adds a gate to some sides, and opens its account with each part that ends there.
-    fn name(&mut self, sides: impl Iterator<Item = Facet>, gate: Gate) {
+    fn name(&mut self, sides: &mut dyn Iterator<Item = Facet>, gate: Gate) {
         let (mut widened, mut ends) = (FxHashMap::default(), BTreeSet::new());
         for side in sides {
             let class = self.class_of.entry(side).or_insert(0);
@@ -259,11 +261,12 @@ impl<'a> Ledger<'a> {
     }
 
     /// The `held` sides, the periodic ones, and the seams between zones that touch those or have
-    /// a name.
-    fn openings(&self, held: &BTreeSet<Facet>) -> Vec<Opening> {
+    /// a name. The first ascend.
+    fn openings(&self, held: &[Facet]) -> Vec<Opening> {
         let (space, mesh) = (self.context.space, self.domain.mesh);
         let goes_on = |facet: Facet| {
-            let is_free = self.domain.has(facet.cell as usize) && !held.contains(&facet);
+            let is_free =
+                self.domain.has(facet.cell as usize) && held.binary_search(&facet).is_err();
             is_free.then(|| space.continuation(self.field, facet)).flatten()
         };
         let periodic = mesh.periodic_facets().into_iter().filter(|&facet| goes_on(facet).is_some());
@@ -275,22 +278,24 @@ impl<'a> Ledger<'a> {
         }
         let named = self.class_of.keys().copied().filter(|&facet| goes_on(facet).is_some());
         let touched = named.chain(openings.iter().map(|opening| opening.facet));
-        let vertices: BTreeSet<u32> =
-            touched.flat_map(|facet| mesh.corners(facet).to_vec()).collect();
-        let mut seams = BTreeMap::new();
+        let mut vertices = Vec::from_iter(touched.flat_map(|facet| mesh.corners(facet).to_vec()));
+        vertices.sort_unstable();
+        vertices.dedup();
+        let other_zone = |facet: Facet| {
+            let beyond = goes_on(facet).filter(|_| !mesh.is_periodic(facet))?;
+            Some(self.zone(beyond.cell)).filter(|&zone| zone != self.zone(facet.cell))
+        };
+        let mut seams = Vec::new();
         for around in vertices.into_iter().map(|vertex| mesh.cells_around().of(vertex as usize)) {
             let cells = around
                 .iter()
                 .filter(|_| around.iter().any(|&c| self.zone(c) != self.zone(around[0])));
-            for facet in cells.flat_map(|&cell| mesh.sides_of(cell as usize)) {
-                let beyond =
-                    goes_on(facet).filter(|_| !mesh.is_periodic(facet)).map(|f| self.zone(f.cell));
-                seams.extend(
-                    beyond.filter(|&zone| zone != self.zone(facet.cell)).map(|zone| (facet, zone)),
-                );
-            }
+            let sides = cells.flat_map(|&cell| mesh.sides_of(cell as usize));
+            seams.extend(sides.filter(|&facet| other_zone(facet).is_some()));
         }
-        openings.extend(seams.into_iter().map(|(facet, zone)| open(facet, Some(zone))));
+        seams.sort_unstable();
+        seams.dedup();
+        openings.extend(seams.into_iter().map(|facet| open(facet, other_zone(facet))));
         openings
     }
 
@@ -323,7 +328,7 @@ impl<'a> Ledger<'a> {
             }
         }
         let Context { equations, space, .. } = self.context;
-        for patch in Patch::of_facets(estimates.keys().copied(), self.domain.mesh, equations) {
+        for patch in Patch::of_facets(&mut estimates.keys().copied(), self.domain.mesh, equations) {
             let shares = patch.facets().flat_map(|facet| &estimates[&facet]).copied().collect();
             let (places, tests, checks) =
                 (Places::Inside(2 * space.orders[self.field]), vec![], vec![]);
@@ -404,15 +409,20 @@ impl<'a> Ledger<'a> {
     fn add_pins(
         &mut self,
         pins: BTreeMap<usize, (u32, Gate)>,
-        held: &BTreeSet<Facet>,
+        held: &[Facet],
         openings: &[Opening],
     ) {
+        if pins.is_empty() {
+            return;
+        }
         let (space, field) = (self.context.space, self.field);
         let (numbering, first) = (space.numbering(field), space.range(field).start);
-        let unknowns_on = |facets: &mut dyn Iterator<Item = Facet>| -> BTreeSet<usize> {
-            let nodes =
-                facets.filter(|_| !pins.is_empty()).flat_map(|f| numbering.nodes.on_side(f));
-            nodes.map(|(_, node)| numbering.unknown(node as usize)).collect()
+        let unknowns_on = |facets: &mut dyn Iterator<Item = Facet>| {
+            let mut is_on = vec![false; space.range(field).len()];
+            for (_, node) in facets.flat_map(|facet| numbering.nodes.on_side(facet)) {
+                is_on[numbering.unknown(node as usize)] = true;
+            }
+            is_on
         };
         let taken = unknowns_on(&mut held.iter().copied());
         let counted =
@@ -420,9 +430,7 @@ impl<'a> Ledger<'a> {
         let pins = pins.into_iter().filter(|pin| space.sharing.owns(pin.0));
         for (own, (cell, gate)) in pins.map(|(unknown, pin)| (unknown - first, pin)) {
             for part in self.parts[self.zone(cell)].clone() {
-                for (gate, is_due) in
-                    [(gate, !taken.contains(&own)), (Gate::Net, !counted.contains(&own))]
-                {
+                for (gate, is_due) in [(gate, !taken[own]), (Gate::Net, !counted[own])] {
                     let target = self.accounts.number(&(part, gate)) as u32;
                     for node in [numbering.node(own)]
                         .into_iter()
@@ -437,11 +445,11 @@ impl<'a> Ledger<'a> {
     }
 
     /// The sums over cells and sides, with each share as `aim` turns it.
-    pub fn form(&self, graph: &mut Graph, aim: impl Fn(Share) -> Option<Share>) -> Form {
+    pub fn form(&self, graph: &mut Graph, aim: &dyn Fn(Share) -> Option<Share>) -> Form {
         let (Context { equations, weak_form, .. }, mut form) = (self.context, Form::default());
         let ranks = self.domain.mesh.ranks();
         let aimed =
-            |shares: &[Share]| -> Vec<Share> { shares.iter().copied().filter_map(&aim).collect() };
+            |shares: &[Share]| -> Vec<Share> { shares.iter().copied().filter_map(aim).collect() };
         for (patch, shares, integral) in &self.tallies {
             let mut integral = integral.clone();
             if let Places::Inside(_) = integral.places {

@@ -52,12 +52,12 @@ impl Operators {
         let changes = |graph: &Graph, id: Id| graph.reads(&[id], Input::is_time);
         let load = |graph: &mut Graph, id: Id| {
             let is_field = |input| matches!(input, Input::Field(..) | Input::Earlier(..));
-            let load = graph.substitute(id, |_, input| is_field(input).then_some(Id::ZERO));
+            let load = graph.substitute(id, &|_, input| is_field(input).then_some(Id::ZERO));
             if changes(graph, load) { load } else { Id::ZERO }
         };
         let is_checked = |graph: &Graph, check: &Check| changes(graph, check.value);
         let balance = &problem.weak_form.balance;
-        let load = balance.map(&problem.space.orders, &mut graph, is_checked, load);
+        let load = balance.map(&problem.space.orders, &mut graph, &is_checked, &load);
         let dependence = Dependence::new(&graph, &balance.formulas()).without_time();
         let matrices = [stiffness, mass].map(|matrix| {
             let repeats = Repeats::new(&matrix);

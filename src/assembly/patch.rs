@@ -30,13 +30,13 @@ impl Patch {
             let is_box = usize::from(!mesh.cell(cell).0.is_simplex());
             lists[equations.material_of_zone[mesh.zone(cell)]][is_box].push(cell as u32);
         }
-        let lists = lists.into_iter().enumerate().flat_map(|(material, lists)| {
-            lists
-                .into_iter()
-                .filter(|cells| !cells.is_empty())
-                .map(move |cells| ((material, mesh.cell(cells[0] as usize).0, None, None), cells))
-        });
-        Self::of_lists(lists.collect(), mesh)
+        let mut by_key = BTreeMap::new();
+        for (material, lists) in lists.into_iter().enumerate() {
+            for cells in lists.into_iter().filter(|cells| !cells.is_empty()) {
+                by_key.insert((material, mesh.cell(cells[0] as usize).0, None, None), cells);
+            }
+        }
+        Self::of_lists(by_key, mesh)
     }
 
     /// A patch for each key that any rank has.
@@ -57,11 +57,12 @@ impl Patch {
 
     /// One cell, which some rank must have.
     pub fn of_cell(cell: Option<usize>, mesh: &Mesh, equations: &Equations) -> Self {
-        let list = |cell: usize| {
+        let mut lists = BTreeMap::new();
+        if let Some(cell) = cell {
             let material = equations.material_of(cell as u32, mesh);
-            ((material, mesh.cell(cell).0, None, None), vec![cell as u32])
-        };
-        Self::of_lists(cell.map(list).into_iter().collect(), mesh).remove(0)
+            lists.insert((material, mesh.cell(cell).0, None, None), vec![cell as u32]);
+        }
+        Self::of_lists(lists, mesh).remove(0)
     }
 
     /// Without the copies of other ranks' cells.
@@ -110,7 +111,7 @@ impl Patch {
     }
 
     pub fn of_facets(
-        facets: impl Iterator<Item = Facet>,
+        facets: &mut dyn Iterator<Item = Facet>,
         mesh: &Mesh,
         equations: &Equations,
     ) -> Vec<Self> {
@@ -118,10 +119,8 @@ impl Patch {
         for facet @ Facet { cell, side } in facets {
             let material = equations.material_of(cell, mesh);
             let beyond = mesh.across(facet).map(|other| equations.material_of(other.cell, mesh));
-            lists
-                .entry((material, mesh.cell(cell as usize).0, Some(side.into()), beyond))
-                .or_default()
-                .push(cell);
+            let key = (material, mesh.cell(cell as usize).0, Some(side.into()), beyond);
+            lists.entry(key).or_default().push(cell);
         }
         Self::of_lists(lists, mesh)
     }

@@ -1,7 +1,5 @@
 //! The nodal values in each zone and on each boundary, with the weights of their means.
 
-use std::collections::BTreeMap;
-
 use super::domain::Domain;
 use super::element::side_nodes;
 use super::finite_volume;
@@ -57,10 +55,10 @@ impl Portions {
         let (space, mesh) = (&problem.space, domain.mesh);
         let mut boundaries = Vec::new();
         for boundary in mesh.boundaries() {
-            let (sides, mut entries) =
-                (boundary.facets.iter().flat_map(|&f| domain.sides(f)), Vec::new());
-            let sides = sides.filter(|side| mesh.owns(side.cell as usize));
-            for patch in Patch::of_facets(sides, mesh, &problem.equations) {
+            let sides = boundary.facets.iter().flat_map(|&facet| domain.sides(facet));
+            let mut sides = sides.filter(|side| mesh.owns(side.cell as usize));
+            let mut entries = Vec::new();
+            for patch in Patch::of_facets(&mut sides, mesh, &problem.equations) {
                 let nodes = side_nodes(patch.kind, order, patch.side.unwrap_or(0));
                 let weights = shape_integrals(space, &patch, order, None)?;
                 for (&cell, weights) in patch
@@ -92,8 +90,8 @@ impl Portions {
                 *owner = if *owner == NONE || *owner == zone { zone } else { SHARED };
             }
         }
-        let (mut zones, mut shared) =
-            (vec![Portion::default(); mesh.zone_count()], BTreeMap::new());
+        let mut zones = vec![Portion::default(); mesh.zone_count()];
+        let mut shared = vec![Vec::new(); mesh.zone_count()];
         // At the edge of a piece, a rank cannot tell all the zones that a place has.
         let mut is_counted =
             Vec::from_iter(volumes.iter().map(|&volume| volume != 0.0 || space.ranks.is_alone()));
@@ -118,11 +116,13 @@ impl Portions {
                 nodes.zip(shape_integrals(space, &patch, order, finite_volume::volumes(scheme))?)
             {
                 if is_shared(place) {
-                    *shared.entry((zone, *place)).or_insert(0.0) += weight;
+                    shared[zone].push((*place, weight));
                 }
             }
         }
-        shared.into_iter().for_each(|((zone, place), weight)| zones[zone].0.push((place, weight)));
+        for (zone, entries) in zones.iter_mut().zip(shared) {
+            zone.0.extend(Portion::new(entries).0);
+        }
         Ok(Self { zones, boundaries })
     }
 }

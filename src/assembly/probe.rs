@@ -61,7 +61,7 @@ impl Spot {
 impl Probe {
     /// Finds a point that is given with as many coordinates as the mesh has dimensions.
     pub fn inside(mesh: &Mesh, locator: &Locator<'_>, coordinates: &[f64]) -> Result<Self> {
-        Self::find(mesh, locator, coordinates, None, |_| true)
+        Self::find(mesh, locator, coordinates, None, &|_| true)
     }
 
     /// The same, in a cell of the domain if one is near enough.
@@ -70,7 +70,7 @@ impl Probe {
         locator: &Locator<'_>,
         coordinates: &[f64],
     ) -> Result<Self> {
-        Self::find(domain.mesh, locator, coordinates, None, |cell| domain.has(cell))
+        Self::find(domain.mesh, locator, coordinates, None, &|cell| domain.has(cell))
     }
 
     /// For a point of a cell in another mesh: on that cell's side, where cells meet at the point.
@@ -80,9 +80,9 @@ impl Probe {
         point: Point,
         (other, cell): (&Mesh, usize),
     ) -> Result<Self> {
-        let (mesh, nudged) =
-            (domain.mesh, between(point, centre(other.points(), other.cell(cell).1), 1e-6));
-        Self::find(mesh, locator, &point[..mesh.dimension()], Some(nudged), |cell| domain.has(cell))
+        let nudged = between(point, centre(other.points(), other.cell(cell).1), 1e-6);
+        let coordinates = &point[..domain.mesh.dimension()];
+        Self::find(domain.mesh, locator, coordinates, Some(nudged), &|cell| domain.has(cell))
     }
 
     /// The cell is the one in which `nudged`, or else the point, lies deepest.
@@ -91,7 +91,7 @@ impl Probe {
         locator: &Locator<'_>,
         coordinates: &[f64],
         nudged: Option<Point>,
-        is_preferred: impl Fn(usize) -> bool,
+        is_preferred: &dyn Fn(usize) -> bool,
     ) -> Result<Self> {
         let dimension = mesh.dimension();
         if coordinates.len() != dimension || coordinates.iter().any(|x| !x.is_finite()) {

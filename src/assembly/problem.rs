@@ -4,7 +4,6 @@
 //! and the earlier states with their weights all come with the [`State`], so a problem never
 //! changes and knows no time scheme.
 
-use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use super::conditions::Imposed;
@@ -65,7 +64,7 @@ impl Problem {
         parameters: &[f64],
         keeps_order: bool,
     ) -> Result<Self> {
-        Self::build(description, mesh, regime, parameters, |equations, weak_form| {
+        Self::build(description, mesh, regime, parameters, &|equations, weak_form| {
             number(mesh, equations, weak_form, keeps_order)
         })
     }
@@ -78,7 +77,7 @@ impl Problem {
         parameters: &[f64],
     ) -> Result<Self> {
         let space = &self.space;
-        Self::build(description, &space.mesh, regime, parameters, |equations, weak_form| {
+        Self::build(description, &space.mesh, regime, parameters, &|equations, weak_form| {
             if equations.orders != space.orders {
                 return Err(Error::input("the order of a field cannot change during a run"));
             } else if regime == Regime::Instant
@@ -100,7 +99,7 @@ impl Problem {
         mesh: &Arc<Mesh>,
         regime: Regime,
         parameters: &[f64],
-        number: impl FnOnce(&Equations, &WeakForm) -> Result<Numbered>,
+        number: &dyn Fn(&Equations, &WeakForm) -> Result<Numbered>,
     ) -> Result<Self> {
         let equations = Equations::new(description, mesh, parameters)?;
         let (mut graph, orders) = (equations.graph.clone(), &equations.orders);
@@ -116,10 +115,8 @@ impl Problem {
             let form =
                 gauge.map(|gauge| gauges::form(context, block, gauge, &mut graph)).transpose()?;
             if let Some(form) = form.as_ref().filter(|_| is_solved) {
-                weak_form
-                    .balance
-                    .jobs
-                    .extend(form.map(orders, &mut graph, |_, _| true, |_, id| id).jobs);
+                let copy = form.map(orders, &mut graph, &|_, _| true, &|_, id| id);
+                weak_form.balance.jobs.extend(copy.jobs);
             }
             gauges.push(form);
         }
@@ -130,16 +127,16 @@ impl Problem {
 
         let mut degrees = weak_form.balance.formulas().into_iter().chain(weak_form.ties.formulas());
         let is_positive = |f: usize| equations.unknowns[f].positive && regime.solves(f, &equations);
-        let is_linear = degrees.all(|id| graph.degree(id, |i| usize::from(i.is_unknown())) <= 1)
+        let is_linear = degrees.all(|id| graph.degree(id, &|i| usize::from(i.is_unknown())) <= 1)
             && !(0..orders.len()).any(is_positive);
         let slopes = weak_form.slope_formulas();
         let has_memory = graph.reads(&slopes, |input| matches!(input, Input::Earlier(..)));
         let second = Input::Uniform(Uniform::Weight(1));
         let without_second = |graph: &mut Graph, id| {
-            graph.substitute(id, |_, input| (input == second).then_some(Id::ZERO))
+            graph.substitute(id, &|_, input| (input == second).then_some(Id::ZERO))
         };
         let first_stage = (regime == Regime::Transient)
-            .then(|| weak_form.balance.map(orders, &mut graph, |_, _| true, without_second));
+            .then(|| weak_form.balance.map(orders, &mut graph, &|_, _| true, &without_second));
         let constraints = Constraints::new(&space, &weak_form);
         for &(_, (field, part), _) in weak_form.balance.slopes() {
             if Columns::of(part) == Columns::Upstream {
@@ -315,7 +312,8 @@ impl Problem {
         let (space, mut graph) = (&self.space, self.equations.graph.clone());
         let by_weight =
             |graph: &mut Graph, id| graph.derivative(id, Input::Uniform(Uniform::Weight(0)));
-        let storage = self.weak_form.balance.map(&space.orders, &mut graph, |_, _| true, by_weight);
+        let storage =
+            self.weak_form.balance.map(&space.orders, &mut graph, &|_, _| true, &by_weight);
         let now = Earlier { values: state.values.clone(), time: state.time, weight: 0.0 };
         let state = State { earlier: vec![now], ..state.at_rest(state.values.clone()) };
         vector::fill(matrix.parts_mut().2, 0.0);
@@ -461,10 +459,11 @@ fn number(
 fn groups(count: usize, balance: &Form) -> Vec<Vec<usize>> {
     let mut labels: Vec<usize> = (0..count).collect();
     for job in &balance.jobs {
-        let slopes: BTreeSet<_> = job.stages.iter().flat_map(|stage| &stage.slopes).collect();
+        let mut slopes = Vec::from_iter(job.stages.iter().flat_map(|stage| &stage.slopes));
+        slopes.sort_unstable();
         for &&(test, trial, formula) in slopes.iter().filter(|s| s.0.0.max(s.1.0) < count) {
             let (from, to) = (labels[test.0], labels[trial.0]);
-            if from != to && slopes.contains(&(trial, test, formula)) {
+            if from != to && slopes.binary_search(&&(trial, test, formula)).is_ok() {
                 labels.iter_mut().filter(|label| **label == from).for_each(|label| *label = to);
             }
         }

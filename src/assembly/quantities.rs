@@ -42,7 +42,7 @@ impl Quantity {
     fn new(
         problem: &Problem,
         places: Places,
-        of: impl Fn(&Material, &mut Graph) -> Option<Formulas>,
+        of: &dyn Fn(&Material, &mut Graph) -> Option<Formulas>,
     ) -> Self {
         let mut graph = problem.equations.graph.clone();
         let all: Vec<_> = problem.equations.materials.iter().map(|m| of(m, &mut graph)).collect();
@@ -57,7 +57,7 @@ impl Quantity {
 
     /// One of a field's terms, at its nodes.
     pub fn term(problem: &Problem, field: usize, term: Term) -> Self {
-        Self::new(problem, Places::Nodes(problem.space.orders[field]), |material, _| {
+        Self::new(problem, Places::Nodes(problem.space.orders[field]), &|material, _| {
             let terms = Some(&material.terms[field]).filter(|terms| terms.is_present)?;
             Some((vec![terms.scalar(term)], terms.checks(&[term])))
         })
@@ -66,7 +66,7 @@ impl Quantity {
     /// A field as formulas read it, at the nodes of the highest order.
     pub fn field(problem: &Problem, field: usize) -> Self {
         let places = Places::Nodes(problem.space.highest_order());
-        Self::new(problem, places, |material, graph| {
+        Self::new(problem, places, &|material, graph| {
             Some((vec![material.value(field, graph)], vec![]))
         })
     }
@@ -100,17 +100,16 @@ impl Quantity {
         let formulas: Vec<Id> =
             equations.materials.iter().filter_map(of).flat_map(|f| f.0).collect();
         let volumes = common_volumes(equations, &formulas, &equations.graph);
+        let places = volumes.unwrap_or(Places::Quadrature(2 * order));
         [
-            Self::new(problem, Places::Nodes(order), one_sided),
-            Self::new(problem, volumes.unwrap_or(Places::Quadrature(2 * order)), |material, _| {
-                of(material)
-            }),
+            Self::new(problem, Places::Nodes(order), &one_sided),
+            Self::new(problem, places, &|material, _| of(material)),
         ]
     }
 
     /// The integral of 1.
     pub fn volume(problem: &Problem) -> Self {
-        Self::new(problem, Places::Quadrature(2), |_, _| Some((vec![Id::ONE], Vec::new())))
+        Self::new(problem, Places::Quadrature(2), &|_, _| Some((vec![Id::ONE], Vec::new())))
     }
 
     /// With e = u − exact: e², |∇e|² and ∇e·diffusion ∇e, in the cells that have an `exact`.
@@ -209,12 +208,8 @@ impl Storage {
                 (weights.map(|w| graph.derivative(id, w)), weights.map(|w| graph.input(w)));
             graph.dot(&slopes, &weights)
         };
-        Self(problem.weak_form.balance.map(
-            &problem.space.orders,
-            &mut graph,
-            |_, _| false,
-            weighted,
-        ))
+        let (balance, orders) = (&problem.weak_form.balance, &problem.space.orders);
+        Self(balance.map(orders, &mut graph, &|_, _| false, &weighted))
     }
 
     pub fn evaluate(&self, space: &Space, state: &State) -> Result<Vec<f64>> {

@@ -84,8 +84,8 @@ impl Kernel {
         let mut table = memory::zeroed(self.patch.cells.len() * width);
         let task = |(cells, table): (&[u32], &mut [f64])| {
             let mut batch = Batch::new(space, state, &self.patch);
-            let (mut registers, mut results) =
-                (self.program.registers(|uniform| state.uniform(uniform)), vec![Pack::ZERO; width]);
+            let mut registers = self.program.registers(&|uniform| state.uniform(uniform));
+            let mut results = vec![Pack::ZERO; width];
             for (cells, table) in cells.chunks(LANES).zip(table.chunks_mut(LANES * width)) {
                 batch.load(cells, self);
                 results.fill(Pack::ZERO);

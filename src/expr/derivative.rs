@@ -9,7 +9,7 @@ use super::operation::{Binary, Unary};
 impl Graph {
     /// The partial derivative by one input.
     pub fn derivative(&mut self, root: Id, by: Input) -> Id {
-        self.differentiate(root, |_, input| if input == by { Id::ONE } else { Id::ZERO })
+        self.differentiate(root, &|_, input| if input == by { Id::ONE } else { Id::ZERO })
     }
 
     /// The total derivative along an axis, through the coordinates and the fields.
@@ -17,7 +17,7 @@ impl Graph {
         if axis >= self.dimension {
             return Id::ZERO;
         }
-        self.differentiate(root, |graph, input| match input.part() {
+        self.differentiate(root, &|graph, input| match input.part() {
             None if input == Input::Coordinate(axis) => Id::ONE,
             None => Id::ZERO,
             Some(Part::Value) => graph.input(input.with_part(Part::Gradient(axis))),
@@ -32,7 +32,7 @@ impl Graph {
     /// those and their weights. As a difference of f itself, it conserves f exactly.
     pub fn rate(&mut self, root: Id) -> Id {
         (0..EARLIER_STATES).fold(Id::ZERO, |sum, k| {
-            let earlier = self.substitute(root, |graph, input| match input {
+            let earlier = self.substitute(root, &|graph, input| match input {
                 Input::Field(field, part) => Some(graph.input(Input::Earlier(k, field, part))),
                 Input::TIME => Some(graph.input(Input::Uniform(Uniform::EarlierTime(k)))),
                 _ => None,
@@ -53,7 +53,7 @@ impl Graph {
         self.sum(&terms)
     }
 
-    fn differentiate(&mut self, root: Id, of_input: impl Fn(&mut Self, Input) -> Id) -> Id {
+    fn differentiate(&mut self, root: Id, of_input: &dyn Fn(&mut Self, Input) -> Id) -> Id {
         self.fold(root, |graph, id, slopes: &[Id]| match graph.node(id).clone() {
             Node::Input(input) => of_input(graph, input),
             _ if slopes.iter().all(|&slope| slope == Id::ZERO) => Id::ZERO,

@@ -264,7 +264,7 @@ impl Graph {
     }
 
     /// The formula with what `replace` gives in the place of its inputs.
-    pub fn substitute(&mut self, root: Id, replace: impl Fn(&mut Self, Input) -> Option<Id>) -> Id {
+    pub fn substitute(&mut self, root: Id, replace: &dyn Fn(&mut Self, Input) -> Option<Id>) -> Id {
         self.fold(root, |graph, id, operands| match graph.node(id).clone() {
             Node::Input(input) => replace(graph, input).unwrap_or(id),
             node => graph.rebuild(node, operands),
@@ -281,7 +281,7 @@ impl Graph {
 
     /// The formula with these numbers for the run-time parameters.
     pub fn with_parameters(&mut self, root: Id, values: &[f64]) -> Id {
-        self.substitute(root, |graph, input| match input {
+        self.substitute(root, &|graph, input| match input {
             Input::Uniform(Uniform::Parameter(k)) => Some(graph.constant(*values.get(k)?)),
             _ => None,
         })
@@ -294,7 +294,7 @@ impl Graph {
     }
 
     /// The formula's degree as a polynomial, given its inputs'; `usize::MAX` if it is none.
-    pub fn degree(&mut self, root: Id, of_input: impl Fn(Input) -> usize) -> usize {
+    pub fn degree(&mut self, root: Id, of_input: &dyn Fn(Input) -> usize) -> usize {
         self.fold(root, |graph, id, degrees: &[usize]| match (graph.node(id), degrees) {
             (Node::Input(input), _) => of_input(*input),
             (Node::Unary(Unary::Negate, _), &[a]) | (Node::Binary(Binary::Divide, _), &[a, 0]) => a,

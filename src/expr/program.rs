@@ -81,13 +81,13 @@ impl Program {
     }
 
     /// Registers for this program, with all in place that is the same at all points.
-    pub fn registers(&self, uniform: impl Fn(Uniform) -> f64) -> Vec<Pack> {
+    pub fn registers(&self, uniform: &dyn Fn(Uniform) -> f64) -> Vec<Pack> {
         let mut registers = Vec::new();
         self.begin(uniform, &mut registers);
         registers.into_iter().map(Pack::splat).collect()
     }
 
-    fn begin(&self, uniform: impl Fn(Uniform) -> f64, registers: &mut Vec<f64>) {
+    fn begin(&self, uniform: &dyn Fn(Uniform) -> f64, registers: &mut Vec<f64>) {
         registers.clone_from(&self.start);
         self.uniforms.iter().for_each(|&(register, which)| registers[register] = uniform(which));
         execute_one(&self.prelude, registers);
@@ -116,7 +116,7 @@ impl Program {
 
     /// The first formula at a single point, for a caller that cannot batch its points.
     pub fn evaluate(&self, input: impl Fn(Input) -> f64, registers: &mut Vec<f64>) -> f64 {
-        self.begin(|uniform| input(Input::Uniform(uniform)), registers);
+        self.begin(&|uniform| input(Input::Uniform(uniform)), registers);
         self.inputs.iter().for_each(|&(register, which)| registers[register] = input(which));
         execute_one(&self.instructions, registers);
         registers[self.outputs[0]]

@@ -36,7 +36,7 @@ fn at(text: &str, point: [f64; 3]) -> f64 {
     let (graph, value) = compile(text).unwrap_or_else(|error| panic!("{text}: {error:?}"));
     let program = Program::new(&graph, &value.0);
     let input = |input| if let Input::Coordinate(axis) = input { point[axis] } else { f64::NAN };
-    let mut registers = program.registers(|_| f64::NAN);
+    let mut registers = program.registers(&|_| f64::NAN);
     program.inputs.iter().for_each(|&(register, which)| registers[register].fill(input(which)));
     program.run(&mut registers);
     let (batch, single) =

@@ -80,11 +80,8 @@ impl Antiderivative {
             let even =
                 (0..=INTERVALS).map(|k| start + (end - start) * (k as f64 / INTERVALS as f64));
             let (values, mut capacities) = (Vec::from_iter(even), Vec::new());
-            self.capacity.tabulate(
-                (self.input, &values),
-                &mut self.capacity.registers(|_| f64::NAN),
-                &mut capacities,
-            );
+            let mut registers = self.capacity.registers(&|_| f64::NAN);
+            self.capacity.tabulate((self.input, &values), &mut registers, &mut capacities);
             let points: Vec<[f64; 2]> =
                 values.into_iter().zip(capacities).map(|(v, c)| [v, finite(c)]).collect();
             let bend = |k: usize| match points.get(k.wrapping_sub(1)..k + 2) {

@@ -140,9 +140,8 @@ impl Description {
         let pins = of_pins(model).chain(of_pins(user));
         for next in of_field(model).chain(of_kinds).chain(of_field(user)).chain(pins) {
             list.retain(|earlier| earlier.boundary.text != next.boundary.text);
-            list.push(next);
+            list.insert(if next.boundary.text == "all" { 0 } else { list.len() }, next);
         }
-        list.sort_by_key(|assignment| assignment.boundary.text != "all");
         list
     }
 
@@ -158,7 +157,7 @@ impl Description {
 
     /// The scalars that are unknowns. Their numbers follow those of the fields.
     pub(super) fn unknown_scalars(&self) -> Vec<(Author, &Name, &Scalar)> {
-        let mut scalars = self.merged(|layer| &layer.scalars);
+        let mut scalars = self.merged(&|layer| &layer.scalars);
         scalars.retain(|(.., scalar)| scalar.meaning != Meaning::Value);
         scalars
     }
@@ -166,13 +165,13 @@ impl Description {
     /// A field's point sources, each with its position and strength.
     pub(super) fn points(&self, field: &Name) -> Vec<(Author, &Name, &[Formula; 2])> {
         const NONE: &Entries<[Formula; 2]> = &Entries(Vec::new());
-        self.merged(|layer| layer.fields.get(&field.text).map_or(NONE, |field| &field.points))
+        self.merged(&|layer| layer.fields.get(&field.text).map_or(NONE, |field| &field.points))
     }
 
     /// The model's entries of one kind and the user's, which replace those of the same name.
     pub(super) fn merged<'a, T>(
         &'a self,
-        entries: impl Fn(&'a Model) -> &'a Entries<T>,
+        entries: &dyn Fn(&'a Model) -> &'a Entries<T>,
     ) -> Vec<(Author, &'a Name, &'a T)> {
         let (own, of_model) = (entries(&self.own), entries(&self.model));
         let kept = of_model.iter().filter(|(name, _)| own.get(&name.text).is_none());

@@ -143,7 +143,7 @@ impl Equations {
             coupling,
             materials,
             material_of_zone,
-            derived: description.merged(|l| &l.derived).iter().map(|d| d.1.text.clone()).collect(),
+            derived: description.merged(&|l| &l.derived).iter().map(|d| d.1.text.clone()).collect(),
         };
         let outputs = equations.materials.iter().flat_map(|material| {
             let given = material
@@ -245,7 +245,7 @@ fn scalars_of(
     let (first, mut unknown) = (&materials[0], field_count);
     let mut scalars = Vec::new();
     for (index, (_, name, scalar)) in
-        description.merged(|layer| &layer.scalars).into_iter().enumerate()
+        description.merged(&|layer| &layer.scalars).into_iter().enumerate()
     {
         let is_unknown = scalar.meaning != Meaning::Value;
         let formulas = |m: &Material| match is_unknown {
@@ -268,10 +268,10 @@ fn balances(
     materials: &[Material],
     scope: &mut Scope<'_>,
 ) -> Result<Vec<(String, Vec<f64>)>> {
-    let (derived, mut balances) = (description.merged(|layer| &layer.derived), Vec::new());
+    let (derived, mut balances) = (description.merged(&|layer| &layer.derived), Vec::new());
     let is_vector =
         |k: &usize| materials.iter().flat_map(|m| &m.derived[*k]).any(|d| d.0.0.len() == 3);
-    for (author, name, weights) in description.merged(|layer| &layer.balances) {
+    for (author, name, weights) in description.merged(&|layer| &layer.balances) {
         let rate = |field: &Name| format!("dt({})", field.text);
         for (term, _) in
             weights.iter().filter(|w| description.field_names().all(|f| rate(f) != w.0.text))
@@ -296,9 +296,12 @@ fn region_sets<'a>(description: &Description, mesh: &'a Mesh) -> (Vec<Vec<&'a st
     for region in mesh.regions().iter().filter(|region| named.contains(&*region.name)) {
         region.zones.iter().for_each(|&zone| of_zone[zone].push(region.name.as_str()));
     }
-    let mut sets = of_zone.clone();
-    sets.sort();
-    sets.dedup();
+    let mut sets: Vec<Vec<&str>> = Vec::new();
+    for set in &of_zone {
+        if let Err(place) = sets.binary_search(set) {
+            sets.insert(place, set.clone());
+        }
+    }
     let positions = of_zone.iter().map(|set| sets.partition_point(|other| other < set)).collect();
     (sets, positions)
 }

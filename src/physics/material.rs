@@ -55,7 +55,7 @@ impl Material {
         for (condition, text) in description.model.warnings.iter().filter(|_| has_model) {
             material.warnings.push((scope.scalar(condition, Author::Model)?, text.clone()));
         }
-        for (author, name, formula) in description.merged(|layer| &layer.derived) {
+        for (author, name, formula) in description.merged(&|layer| &layer.derived) {
             let mut compiled = None;
             if author == Author::User || has_model {
                 let value = scope.tensor(formula, author)?;
@@ -76,7 +76,7 @@ impl Material {
 
     /// A scalar's equation is capacity·ds/dt + reaction·s = source, as a field's without a flux.
     fn add_scalars(&mut self, description: &Description, scope: &mut Scope<'_>) -> Result<()> {
-        for (author, name, scalar) in description.merged(|layer| &layer.scalars) {
+        for (author, name, scalar) in description.merged(&|layer| &layer.scalars) {
             let (id, unknown) = (scope.global(&scalar.formula, author)?, self.terms.len());
             let initial = scalar.initial.as_ref().map(|initial| scope.global(initial, author));
             let initial = initial.transpose()?;
@@ -126,7 +126,7 @@ impl Material {
             let initial =
                 replace(self.terms[unknown].scalar(Term::Initial), graph, |k| Some(starts[k]));
             starts[unknown] =
-                graph.substitute(initial, |_, input| input.is_time().then_some(start));
+                graph.substitute(initial, &|_, input| input.is_time().then_some(start));
         }
         let rests: Vec<Option<Id>> = self
             .terms
@@ -164,7 +164,7 @@ impl Material {
 
 /// The formula with those that `value` gives in the place of fields, at all times.
 fn replace(formula: Id, graph: &mut Graph, value: impl Fn(usize) -> Option<Id>) -> Id {
-    graph.substitute(formula, |graph, input| {
+    graph.substitute(formula, &|graph, input| {
         let (Input::Field(field, part) | Input::Earlier(_, field, part)) = input else {
             return None;
         };

@@ -93,7 +93,7 @@ impl<'a> Scope<'a> {
             layers
                 .filter_map(|(by, layer)| layer.scalars.get(&name.text).map(|_| (by, &*name.text)))
         };
-        for (author, name, scalar) in description.merged(|layer| &layer.scalars) {
+        for (author, name, scalar) in description.merged(&|layer| &layer.scalars) {
             self.definitions.extend(layers_with(name).map(|key| (key, (&scalar.formula, author))));
         }
         for (index, (_, name, _)) in description.unknown_scalars().into_iter().enumerate() {

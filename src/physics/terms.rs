@@ -93,7 +93,7 @@ impl Terms {
     pub fn degree(&self, term: Term, graph: &mut Graph) -> usize {
         let own = |input| usize::from(input == Input::Field(self.field, Part::Value));
         let entries = self.values[term as usize].iter().flat_map(|value| &value.0);
-        entries.map(|&id| graph.degree(id, own)).max().unwrap_or(0)
+        entries.map(|&id| graph.degree(id, &own)).max().unwrap_or(0)
     }
 
     /// Whether what the field stores is a nonlinear function of it, given or integrated.

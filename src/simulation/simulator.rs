@@ -1,6 +1,5 @@
 //! A run that a program drives.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -372,14 +371,12 @@ impl Simulator {
     /// and of integrals that no equation needs.
     pub fn boundary_values(&mut self, state: &[f64]) -> Result<Vec<(usize, f64)>> {
         let (problem, state) = self.at(state)?;
-        let mut values: BTreeMap<usize, f64> = problem
-            .constraints
-            .fixed
-            .iter()
-            .map(|&k| (k as usize, state.values[k as usize]))
-            .collect();
-        values.extend(problem.boundary_values(&state, true)?);
-        Ok(values.into_iter().collect())
+        let mut is_set = problem.constraints.is_fixed.clone();
+        let mut values = state.values.clone();
+        for (row, value) in problem.boundary_values(&state, true)? {
+            (is_set[row], values[row]) = (true, value);
+        }
+        Ok(values.into_iter().enumerate().filter(|&(row, _)| is_set[row]).collect())
     }
 }
 

@@ -23,26 +23,27 @@ pub(super) fn missed_jumps(problem: &Problem, state: &State) -> Result<Vec<Warni
             uses.entry(&derivative.place).or_default().push((patch, derivative));
         }
     }
-    let mut warnings: BTreeMap<&str, Warning> = BTreeMap::new();
+    let (mut warnings, mut told) = (Vec::new(), None);
     for ((text, _), uses) in uses {
-        let mut found = match warnings.contains_key(&**text) {
-            true => continue,
-            false => between_cells(problem, &uses, state)?,
-        };
+        if told == Some(text) {
+            continue;
+        }
+        let mut found = between_cells(problem, &uses, state)?;
         for &(patch, derivative) in &uses {
             found = found
                 .map_or_else(|| at_switch(problem, patch, derivative, state), |f| Ok(Some(f)))?;
         }
         if let Some(point) = found {
             let place = problem.space.describe(point);
-            warnings.insert(text, Warning::about_input(format!(
+            told = Some(text);
+            warnings.push(Warning::about_input(format!(
                 "\"{text}\" takes the derivative of something that jumps near {place}, and leaves that jump \
                  out; smooth it over some cells, or make it the border of two regions, with a `partition` \
                  or a `flux` there"
             )));
         }
     }
-    Ok(warnings.into_values().collect())
+    Ok(warnings)
 }
 
 /// The vertices of a patch's cells, each with the values of some formulas there.

@@ -193,7 +193,8 @@ fn blocked_boundaries<'a>(
     let (mut graph, mut blocked) = (problem.equations.graph.clone(), Vec::new());
     for (name, facets) in open_boundaries(problem, field) {
         let (mut outward, mut size) = (0.0, 0.0);
-        for patch in Patch::of_facets(facets.into_iter(), &problem.space.mesh, &problem.equations) {
+        let facets = &mut facets.into_iter();
+        for patch in Patch::of_facets(facets, &problem.space.mesh, &problem.equations) {
             let (drift, normal) = (
                 problem.equation(field, &patch).terms.vector(Term::Drift),
                 graph.vector(Input::Normal),

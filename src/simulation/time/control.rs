@@ -33,7 +33,7 @@ impl Watched {
         let (mut graph, own) = (problem.equations.graph.clone(), Input::Field(field, Part::Value));
         let mut is_nonlinear = |storage| {
             !graph.reads(&[storage], |input| input.is_unknown() && input != own)
-                && graph.degree(storage, |input| usize::from(input == own)) > 1
+                && graph.degree(storage, &|input| usize::from(input == own)) > 1
         };
         let terms = problem.equations.terms_of(field);
         let mut given = terms.filter(|terms| terms.is_present).map(|t| t.given(Term::Storage));
