@@ -56,8 +56,8 @@ pub(super) fn conditions(
     });
     let lists = lists.collect::<Result<Vec<_>>>()?;
     // Where conditions overlap, the later one holds.
-    let (key, mut holder) =
-        (|facet| mesh.across(facet).map_or(facet, |other| other.min(facet)), FxHashMap::default());
+    let key = |facet| mesh.across(facet).map_or(facet, |other| other.min(facet));
+    let mut holder = FxHashMap::default();
     for (index, facets) in lists.iter().enumerate() {
         holder.extend(facets.iter().map(|&facet| (key(facet), index)));
     }

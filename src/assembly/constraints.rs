@@ -91,11 +91,8 @@ impl Constraints {
             places
         });
         let remove = |(row, k): (u32, usize)| {
-            (
-                row,
-                columns[k],
-                if row == columns[k] { values[k] } else { std::mem::take(&mut values[k]) },
-            )
+            let value = if row == columns[k] { values[k] } else { std::mem::take(&mut values[k]) };
+            (row, columns[k], value)
         };
         places.into_iter().map(remove).collect()
     }

@@ -36,21 +36,12 @@ impl Domain<'_> {
 
     /// The facets at which it ends, ascending.
     pub fn rim(self) -> Vec<Facet> {
-        match self.is_whole() {
-            true => self
-                .mesh
-                .exterior()
-                .iter()
-                .copied()
-                .filter(|&f| !self.mesh.is_periodic(f))
-                .collect(),
-            false => {
-                self.mesh.neighbours();
-                let sides = self.cells().flat_map(|cell| self.mesh.sides_of(cell));
-                sides
-                    .filter(|&facet| self.across(facet).is_none() && !self.mesh.is_severed(facet))
-                    .collect()
-            }
+        let mesh = self.mesh;
+        if self.is_whole() {
+            return mesh.exterior().iter().copied().filter(|&f| !mesh.is_periodic(f)).collect();
         }
+        mesh.neighbours();
+        let sides = self.cells().flat_map(|cell| mesh.sides_of(cell));
+        sides.filter(|&facet| self.across(facet).is_none() && !mesh.is_severed(facet)).collect()
     }
 }

@@ -48,12 +48,11 @@ impl Enclosure {
             };
             let touched =
                 job.patch.filtered(&space.mesh, |cell| numbering.of(cell).iter().any(inside));
-            for (patch, integrals) in
-                [(job.patch.filtered(&space.mesh, is_cut), exchanges), (touched, sources)]
-            {
-                patch.into_iter().for_each(|patch| {
-                    form.add(&space.orders, &mut graph, &patch, integrals.clone())
-                });
+            let cut = job.patch.filtered(&space.mesh, is_cut);
+            for (patch, integrals) in [(cut, exchanges), (touched, sources)] {
+                if let Some(patch) = patch {
+                    form.add(&space.orders, &mut graph, &patch, integrals);
+                }
             }
         }
         Self { rows, form }
@@ -65,10 +64,8 @@ impl Enclosure {
     }
 
     pub fn sum(&self, problem: &Problem, vector: &[f64]) -> f64 {
-        problem
-            .space
-            .sharing
-            .sum(self.rows.iter().copied(), |row| vector.get(row).copied().unwrap_or(0.0))
+        let entry = |row: usize| vector.get(row).copied().unwrap_or(0.0);
+        problem.space.sharing.sum(self.rows.iter().copied(), entry)
     }
 
     /// This rank's share of its derivatives by all unknowns. `room` has the pattern of the Jacobian.

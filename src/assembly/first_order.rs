@@ -1,23 +1,13 @@
 //! The first-order space inside a second-order one, which is the solver's first coarse level.
 
-use super::element::{midpoint, node_pairs};
+use super::nodes::diagonals;
 use super::space::Space;
 use crate::mesh::CellKind;
 use crate::parallel;
 use crate::sparse::Matrix;
 
-/// For each second-order node of a cell, the corners of its vertex, edge, face or cell.
-fn corners_around(kind: CellKind) -> Vec<Vec<usize>> {
-    let corners = 0..kind.corner_count();
-    let around = |pair: [usize; 2]| {
-        let is_opposite = |a: usize, b: usize| midpoint(kind, [a, b]) == midpoint(kind, pair);
-        corners.clone().filter(|&a| corners.clone().any(|b| is_opposite(a, b))).collect()
-    };
-    node_pairs(kind, 2).into_iter().map(around).collect()
-}
-
-/// Gives every unknown of the fields its value in the first-order interpolant; none if all fields are of first
-/// order. A factor for each field commutes with it.
+/// Gives every unknown of the fields its value in the first-order interpolant; none if all fields
+/// are of first order. A factor for each field commutes with it.
 pub(super) fn interpolation(space: &Space) -> Option<Matrix> {
     if space.highest_order() == 1 {
         return None;
@@ -34,21 +24,19 @@ pub(super) fn interpolation(space: &Space) -> Option<Matrix> {
         }
         homes
     });
-    let around = CellKind::ALL.map(corners_around);
+    let diagonals = CellKind::ALL.map(diagonals);
     Some(Matrix::from_rows(size, size, Vec::new, |vertices, unknown, writer| {
         let field = space.field_of(unknown);
-        let first = space.range(field).start;
-        let Some((cell, node)) = homes[field][unknown - first] else {
+        let Some((cell, node)) = homes[field][unknown - space.range(field).start] else {
             return writer.push(unknown, 1.0);
         };
-        let corners = &around[space.mesh.cell(cell as usize).0 as usize][usize::from(node)];
-        let nodes = space.numbering(field).of(cell as usize);
+        let ways = &diagonals[space.mesh.cell(cell as usize).0 as usize][usize::from(node)];
         vertices.clear();
-        vertices.extend(corners.iter().map(|&corner| first + nodes[corner] as usize));
+        vertices.extend(ways.iter().map(|way| space.unknown(field, cell as usize, way[0])));
         vertices.sort_unstable();
         // Both ends of an edge may be one periodic unknown.
         for same in vertices.chunk_by(|a, b| a == b) {
-            writer.push(same[0], same.len() as f64 / corners.len() as f64);
+            writer.push(same[0], same.len() as f64 / ways.len() as f64);
         }
     }))
 }

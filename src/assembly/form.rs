@@ -226,9 +226,4 @@ impl Form {
     pub fn formulas(&self) -> Vec<Id> {
         self.stages().flat_map(|stage| &stage.tests).map(|test| test.1).collect()
     }
-
-    /// The formulas of its Jacobian.
-    pub fn slope_formulas(&self) -> Vec<Id> {
-        self.slopes().map(|slope| slope.2).collect()
-    }
 }

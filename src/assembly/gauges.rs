@@ -33,14 +33,8 @@ pub(super) fn form(
             let zones = region.map(|region| &mesh.regions()[region].zones);
             let is_inside =
                 |cell| zones.is_none_or(|zones| zones.binary_search(&mesh.zone(cell)).is_ok());
-            (
-                weak_form
-                    .cells
-                    .iter()
-                    .filter_map(|patch| Some((patch.filtered(mesh, is_inside)?, 1.0)))
-                    .collect(),
-                is_mean,
-            )
+            let inside = weak_form.cells.iter().filter_map(|patch| patch.filtered(mesh, is_inside));
+            (inside.map(|patch| (patch, 1.0)).collect(), is_mean)
         }
         Gauge::Surface(boundary, is_mean) => {
             let facets =
@@ -80,12 +74,8 @@ pub(super) fn form(
             common_volumes(equations, &[integrand], graph).filter(|_| patch.side.is_none());
         let places = volumes.unwrap_or(quadrature);
         let tests = vec![(Part::Value, graph.scale(-weight / size, integrand))];
-        form.add(
-            &space.orders,
-            graph,
-            &patch,
-            vec![Integral { field: block, places, tests, checks }],
-        );
+        let integral = Integral { field: block, places, tests, checks };
+        form.add(&space.orders, graph, &patch, vec![integral]);
     }
     equations.check_given(&form.formulas(), graph).map(|()| form)
 }
@@ -109,10 +99,8 @@ fn sides(
             let has_direction =
                 graph.reads(&[integrand], |input| matches!(input, Input::Normal(_)));
             let is_given = equations.check_given(&[integrand], graph).is_ok();
-            (
-                is_given && foreign_gradient(equations, patch, integrand, graph).is_none(),
-                has_direction,
-            )
+            let is_local = foreign_gradient(equations, patch, integrand, graph).is_none();
+            (is_given && is_local, has_direction)
         };
         let weight = match (is_fit(&patch), others.first().map(is_fit)) {
             ((false, _), Some((true, _))) => 0.0,
@@ -138,8 +126,8 @@ fn inflow(
         let text = &boundary.text;
         return Err(boundary.origin.blame(match context.space.mesh.boundary_number(text) {
             Ok(_) => Error::input(format!(
-                "`{text}` lies inside and has no condition, so nothing enters there; the report has \
-                 the flux across it by region"
+                "`{text}` lies inside and has no condition, so nothing enters there; the \
+                 report has the flux across it by region"
             )),
             Err(_) => Error::unknown("boundary", text, names().flatten()),
         }));

@@ -44,19 +44,17 @@ impl Geometry {
         for (axis, lines) in mesh.grid().into_iter().flatten().enumerate() {
             widths[axis] = (points[points.len() - 1][axis] - points[0][axis]) / (lines - 1) as f64;
         }
-        let (corners, inverse, shares) = ([[ZERO; 3]; 8], [[ZERO; 3]; 3], [ZERO; 8]);
-        let (dimension, stiffness) = (kind.dimension(), Vec::new());
         Self {
             kind,
-            dimension,
+            dimension: kind.dimension(),
             axisymmetric,
             is_aligned: mesh.is_aligned() && !kind.is_simplex(),
             widths,
-            corners,
-            inverse,
+            corners: [[ZERO; 3]; 8],
+            inverse: [[ZERO; 3]; 3],
             determinant: ZERO,
-            shares,
-            stiffness,
+            shares: [ZERO; 8],
+            stiffness: Vec::new(),
             exact: Vec::new(),
         }
     }

@@ -42,11 +42,8 @@ impl InflowMeter {
         let mut accounts: Vec<_> = ledger.accounts.list().iter().zip(0..).collect();
         accounts.sort_unstable();
         let accounts = accounts.into_iter().map(|(&(region, gate), sum)| {
-            (
-                sum,
-                regions.partition_point(|other| *other < region),
-                ledger.name_of(gate).map(String::from),
-            )
+            let place = regions.partition_point(|other| *other < region);
+            (sum, place, ledger.name_of(gate).map(String::from))
         });
         let (accounts, form) = (accounts.collect(), ledger.form(graph, &Some));
         Self { rows: ledger.rows.unwrap_or_default(), form, accounts, region_count: regions.len() }

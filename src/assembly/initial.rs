@@ -78,23 +78,14 @@ pub(crate) fn conserve_initial(problem: &Problem, field: usize, state: &mut Stat
     let is_disputed =
         |row: usize| ends[row - first][1] - ends[row - first][0] > AGREEMENT * (most - least);
 
-    let disputes = patches.filter_map(|(patch, terms)| {
-        Some((
-            patch.filtered(&space.mesh, |cell| space.unknowns(field, cell).any(is_disputed))?,
-            terms,
-        ))
-    });
+    let is_in_dispute = |cell| space.unknowns(field, cell).any(is_disputed);
+    let disputes = patches
+        .filter_map(|(patch, terms)| Some((patch.filtered(&space.mesh, is_in_dispute)?, terms)));
     let (disputes, mut kernels) = (disputes.collect::<Vec<_>>(), Vec::new());
+    let volumes = volumes(problem.equations.unknowns[field].scheme);
     for (patch, terms) in &disputes {
-        let (formula, mut weights) = (
-            gain(terms, &mut graph),
-            shape_integrals(
-                space,
-                patch,
-                order,
-                volumes(problem.equations.unknowns[field].scheme),
-            )?,
-        );
+        let formula = gain(terms, &mut graph);
+        let mut weights = shape_integrals(space, patch, order, volumes)?;
         // The corners of second-order cells have no volume, or a negative one.
         for cell in weights.chunks_mut(space.table(field, patch.kind).width) {
             let floor = 1e-9 * cell.iter().sum::<f64>();

@@ -120,13 +120,8 @@ fn few_values(ranks: Ranks, values: impl Iterator<Item = f64>) -> Option<Vec<u32
 fn at_centres(problem: &Problem, formula: Id) -> Result<Vec<f64>> {
     let mut values = vec![0.0; problem.space.mesh.cell_count()];
     for patch in &problem.weak_form.cells {
-        let kernel = problem.kernel(
-            &problem.equations.graph,
-            patch,
-            Places::Quadrature(0),
-            &[formula],
-            Vec::new(),
-        );
+        let graph = &problem.equations.graph;
+        let kernel = problem.kernel(graph, patch, Places::Quadrature(0), &[formula], Vec::new());
         let samples = kernel.sample(&problem.space, &State::default())?.into_iter().step_by(2);
         patch.cells.iter().zip(samples).for_each(|(&cell, value)| values[cell as usize] = value);
     }

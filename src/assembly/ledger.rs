@@ -78,8 +78,7 @@ impl<'a> Ledger<'a> {
         domain: Domain<'a>,
         regions: &[Option<usize>],
     ) -> Self {
-        let (mesh, (mut classes, class_of, accounts, of_cells, tallies)) =
-            (domain.mesh, <(Names<Vec<Gate>>, _, _, _, _)>::default());
+        let mesh = domain.mesh;
         let mut parts = vec![Vec::new(); mesh.zone_count()];
         for &region in regions {
             let zones =
@@ -89,20 +88,19 @@ impl<'a> Ledger<'a> {
                 .filter(|&zone| domain.zones[zone])
                 .for_each(|zone| parts[zone].push(region));
         }
-        classes.number(&[Gate::Net][..]);
-        let rows = Some(Vec::new());
         let mut ledger = Self {
             context,
             field,
             domain,
             parts,
-            classes,
-            class_of,
-            accounts,
-            rows,
-            of_cells,
-            tallies,
+            classes: Names::default(),
+            class_of: FxHashMap::default(),
+            accounts: Names::default(),
+            rows: Some(Vec::new()),
+            of_cells: Vec::new(),
+            tallies: Vec::new(),
         };
+        ledger.classes.number(&[Gate::Net][..]);
         for (index, boundary) in mesh.boundaries().iter().enumerate().filter(|b| b.1.name != "all")
         {
             let gate = Gate::Boundary(index);
@@ -330,13 +328,9 @@ impl<'a> Ledger<'a> {
         let Context { equations, space, .. } = self.context;
         for patch in Patch::of_facets(&mut estimates.keys().copied(), self.domain.mesh, equations) {
             let shares = patch.facets().flat_map(|facet| &estimates[&facet]).copied().collect();
-            let (places, tests, checks) =
-                (Places::Inside(2 * space.orders[self.field]), vec![], vec![]);
-            self.tallies.push((
-                patch,
-                shares,
-                Integral { field: self.field, places, tests, checks },
-            ));
+            let places = Places::Inside(2 * space.orders[self.field]);
+            let integral = Integral { field: self.field, places, tests: vec![], checks: vec![] };
+            self.tallies.push((patch, shares, integral));
         }
     }
 
@@ -388,8 +382,8 @@ impl<'a> Ledger<'a> {
     fn add_residual(&mut self, node: usize, part: Option<usize>, target: u32, weight: f64) {
         let (space, mesh) = (self.context.space, self.domain.mesh);
         let (numbering, nodes) = (space.numbering(self.field), space.nodes_of(self.field));
-        let (own, is_inside) =
-            (numbering.unknown(node), |cell: usize| self.parts[mesh.zone(cell)].contains(&part));
+        let own = numbering.unknown(node);
+        let is_inside = |cell: usize| self.parts[mesh.zone(cell)].contains(&part);
         let is_whole = numbering.images_of(own).next().is_none()
             && (part.is_none() || nodes.cells_at(node).all(is_inside));
         match self.rows.as_mut().filter(|_| is_whole) {
@@ -432,11 +426,8 @@ impl<'a> Ledger<'a> {
             for part in self.parts[self.zone(cell)].clone() {
                 for (gate, is_due) in [(gate, !taken[own]), (Gate::Net, !counted[own])] {
                     let target = self.accounts.number(&(part, gate)) as u32;
-                    for node in [numbering.node(own)]
-                        .into_iter()
-                        .chain(numbering.images_of(own))
-                        .filter(|_| is_due)
-                    {
+                    let nodes = [numbering.node(own)].into_iter().chain(numbering.images_of(own));
+                    for node in nodes.filter(|_| is_due) {
                         self.add_residual(node, part, target, 1.0);
                     }
                 }
@@ -458,12 +449,8 @@ impl<'a> Ledger<'a> {
                 let inflow = graph.negate(outflow);
                 integral.tests.push((Part::Value, graph.unary(Unary::FiniteOrZero, inflow)));
             }
-            form.add_tally(
-                (&equations.orders, ranks),
-                graph,
-                (patch, aimed(shares)),
-                vec![integral],
-            );
+            let shares = aimed(shares);
+            form.add_tally((&equations.orders, ranks), graph, (patch, shares), vec![integral]);
         }
         let mut by_cell: FxHashMap<u32, Vec<Share>> = FxHashMap::default();
         aimed(&self.of_cells)

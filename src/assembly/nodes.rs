@@ -246,7 +246,7 @@ fn number_midpoints(mesh: &Mesh) -> (Vec<[u32; 2]>, Vec<u32>) {
 }
 
 /// For each second-order node, every ordered pair of corners that it lies midway between.
-fn diagonals(kind: CellKind) -> Vec<Vec<[usize; 2]>> {
+pub(super) fn diagonals(kind: CellKind) -> Vec<Vec<[usize; 2]>> {
     let count = kind.corner_count();
     let through = |pair: [usize; 2]| {
         let all = (0..count * count).map(|k| [k / count, k % count]);

@@ -60,12 +60,8 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
         for trial in (0..reaches.len()).filter(|&trial| reach(test, trial) != Reach::Nothing) {
             let numberings = [test, trial].map(|field| space.numbering(field));
             let (is_used, upstream) = (space.is_used(test), space.upstream(trial));
-            let kind = (
-                numberings.map(std::ptr::from_ref),
-                reach(test, trial),
-                is_used.map(<[_]>::as_ptr),
-                upstream.map(std::ptr::from_ref),
-            );
+            let (used, far) = (is_used.map(<[_]>::as_ptr), upstream.map(std::ptr::from_ref));
+            let kind = (numberings.map(std::ptr::from_ref), reach(test, trial), used, far);
             let index = kinds.iter().position(|known| *known == kind).unwrap_or_else(|| {
                 kinds.push(kind);
                 blocks.push(block(numberings, kind.1, is_used, upstream));
@@ -136,10 +132,10 @@ fn block(
         if is_scalar {
             return (0..width).for_each(|column| writer.push(column, 0.0));
         } else if is_used.is_some_and(|is_used| !is_used[row]) {
-            return std::ptr::eq(tests, trials)
-                .then_some(row)
-                .into_iter()
-                .for_each(|own| writer.push(own, 0.0));
+            if std::ptr::eq(tests, trials) {
+                writer.push(row, 0.0);
+            }
+            return;
         }
         let beyond = &crossings[crossings.partition_point(|pair| (pair[0] as usize) < row)..];
         columns.clear();

@@ -101,7 +101,7 @@ impl Problem {
         parameters: &[f64],
         number: &dyn Fn(&Equations, &WeakForm) -> Result<Numbered>,
     ) -> Result<Self> {
-        let equations = Equations::new(description, mesh, parameters)?;
+        let mut equations = Equations::new(description, mesh, parameters)?;
         let (mut graph, orders) = (equations.graph.clone(), &equations.orders);
         let mut weak_form = WeakForm::new(mesh, &equations, regime, &mut graph)?;
         check_size(mesh, orders, &reaches(orders, &[&weak_form.balance, &weak_form.ties]))?;
@@ -143,15 +143,17 @@ impl Problem {
                 space.look_upstream(field, &constraints.is_fixed);
             }
         }
+        let jacobian_dependence =
+            (is_linear && !has_memory).then(|| Dependence::new(&graph, &slopes));
+        equations.graph = graph;
         Ok(Self {
             first_stage,
             gauges,
             meters: equations.fields().iter().map(|_| OnceLock::new()).collect(),
             constraints,
-            jacobian_dependence: (is_linear && !has_memory)
-                .then(|| Dependence::new(&graph, &slopes)),
+            jacobian_dependence,
             groups: groups(space.field_count(), &weak_form.balance),
-            equations: equations.with_graph(graph),
+            equations,
             space,
             regime,
             volumes,
@@ -206,11 +208,8 @@ impl Problem {
 
     /// Measures what enters a field in each of some regions, which ascend.
     pub fn regional_meter(&self, field: usize, regions: &[usize]) -> InflowMeter {
-        InflowMeter::of_field(
-            self.context(),
-            field,
-            &Vec::from_iter(regions.iter().copied().map(Some)),
-        )
+        let regions = Vec::from_iter(regions.iter().copied().map(Some));
+        InflowMeter::of_field(self.context(), field, &regions)
     }
 
     /// Measures what enters the `domain` of a derived vector.
@@ -371,10 +370,6 @@ impl Problem {
             return Ok(Vec::new());
         }
         let rows = || self.constraints.tied.iter().map(|&row| row as usize);
-        let scale = |matrix: &mut Matrix, row: usize, factor: f64| {
-            let span = matrix.span(row);
-            matrix.parts_mut().2[span].iter_mut().for_each(|value| *value *= factor);
-        };
         let sizes: Vec<f64> = rows().map(|row| matrix.get(row, row)).collect();
         let mut conditions = matrix.clone();
         vector::fill(conditions.parts_mut().2, 0.0);
@@ -382,9 +377,9 @@ impl Problem {
         self.weak_form.ties.assemble(&self.space, state, &mut unused, Some(&mut conditions))?;
         let finish = |(row, size): (usize, f64)| {
             let span = matrix.span(row);
-            matrix.parts_mut().2[span].copy_from_slice(conditions.row(row).1);
+            matrix.parts_mut().2[span.clone()].copy_from_slice(conditions.row(row).1);
             let factor = Some(size / matrix.get(row, row)).filter(|f| f.is_normal()).unwrap_or(1.0);
-            scale(matrix, row, factor);
+            matrix.parts_mut().2[span].iter_mut().for_each(|value| *value *= factor);
             factor
         };
         Ok(rows().zip(sizes).map(finish).collect())
@@ -399,16 +394,18 @@ fn check_coupling(
 ) -> Result<()> {
     for (field, unknown) in equations.unknowns.iter().enumerate().filter(|u| u.1.gauge.is_none()) {
         let name = &unknown.name;
+        let is_empty = reaches[field].iter().all(|&reach| reach == Reach::Nothing);
+        let is_unread = reaches.iter().all(|row| row[field] == Reach::Nothing);
         if unknown.order == 0 {
-            let cause = if reaches[field].iter().all(|&reach| reach == Reach::Nothing) {
+            let cause = if is_empty {
                 "its own equation holds no unknown"
-            } else if reaches.iter().all(|row| row[field] == Reach::Nothing) {
+            } else if is_unread {
                 "no equation depends on it"
             } else {
                 continue;
             };
             return Err(name.origin.error(format!("nothing determines {}: {cause}", name.text)));
-        } else if reaches[field].iter().all(|&reach| reach == Reach::Nothing) {
+        } else if is_empty {
             if description.model.fields.iter().len() > 0 {
                 name.among("field of the model", description.model.fields.names())?;
             }
@@ -417,7 +414,7 @@ fn check_coupling(
                 name.text
             );
             return Err(name.origin.error(message));
-        } else if reaches.iter().all(|row| row[field] == Reach::Nothing) {
+        } else if is_unread {
             return Err(name.origin.error(format!("no equation depends on {}", name.text)));
         }
     }
@@ -434,20 +431,17 @@ fn number(
     let space = Space::new(mesh.clone(), blocks, equations.axisymmetric, keeps_order);
     let (mut graph, mut form) = (Graph::new(mesh.dimension()), Form::default());
     for patch in &weak_form.cells {
-        let (unknowns, equations) = (
-            &equations.unknowns,
-            (0..space.field_count()).map(|f| Equation::new(equations, f, patch, Regime::Steady)),
-        );
-        let integral = |equation: Equation<'_>| {
-            let tests = vec![(Part::Value, Id::ONE)];
-            let places =
-                finite_volume::volumes(unknowns[equation.field].scheme).unwrap_or_else(|| {
+        let mut integrals = Vec::new();
+        for (field, unknown) in equations.fields().iter().enumerate() {
+            let equation = Equation::new(equations, field, patch, Regime::Steady);
+            if equation.terms.is_present {
+                let tests = vec![(Part::Value, Id::ONE)];
+                let places = finite_volume::volumes(unknown.scheme).unwrap_or_else(|| {
                     finite_element::places(&equation, &tests, patch.kind, &mut graph)
                 });
-            Integral { field: equation.field, places, tests, checks: Vec::new() }
-        };
-        let integrals =
-            equations.filter(|equation| equation.terms.is_present).map(integral).collect();
+                integrals.push(Integral { field, places, tests, checks: Vec::new() });
+            }
+        }
         form.add(&space.orders, &mut graph, patch, integrals);
     }
     let mut volumes = form.evaluate(&space, &State::default())?;

@@ -189,7 +189,7 @@ impl Space {
         self.blocks[field].upstream.get()
     }
 
-    /// Prepares that, given which of all unknowns have a boundary value.
+    /// Prepares [`Self::upstream`], given which of all unknowns have a boundary value.
     pub(super) fn look_upstream(&self, field: usize, is_held: &[bool]) {
         if self.upstream(field).is_none() {
             let upstream = Upstream::new(

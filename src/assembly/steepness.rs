@@ -41,11 +41,8 @@ pub(crate) fn is_steep(
     let beyond = if most > least { most - least } else { most.abs().max(1e-100) };
     for patch in patches.into_iter().filter(|_| least <= most) {
         let terms = problem.equation(field, patch).terms;
-        let (own, diagonal) = (
-            terms.part(Part::Value, &mut graph),
-            [0, 1, 2].map(|axis| terms.diffusion(axis, axis)),
-        );
-        let trace = graph.sum(&diagonal);
+        let own = terms.part(Part::Value, &mut graph);
+        let trace = graph.sum(&[0, 1, 2].map(|axis| terms.diffusion(axis, axis)));
         let formulas = LEVELS.map(|share| {
             let inside = share.clamp(0.0, 1.0);
             let level = graph.constant(least + inside * (most - least) + (share - inside) * beyond);

@@ -113,7 +113,7 @@ impl WeakForm {
 
     /// The formulas of the Jacobian.
     pub fn slope_formulas(&self) -> Vec<Id> {
-        [self.balance.slope_formulas(), self.ties.slope_formulas()].concat()
+        self.balance.slopes().chain(self.ties.slopes()).map(|slope| slope.2).collect()
     }
 
     pub fn conditions_of(&self, field: usize) -> impl Iterator<Item = &Condition> {

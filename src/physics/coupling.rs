@@ -25,12 +25,8 @@ impl Coupling {
         let reads = |k: usize, formulas: fn(&Terms) -> Vec<Id>| -> Vec<usize> {
             let own =
                 materials.iter().flat_map(|m| [formulas(&m.terms[k]), vec![m.integrands[k].0]]);
-            let inputs = graph.inputs(&own.flatten().collect::<Vec<_>>()).into_iter();
-            inputs
-                .filter_map(
-                    |input| if let Input::Field(other, _) = input { Some(other) } else { None },
-                )
-                .collect()
+            let field = |input| if let Input::Field(other, _) = input { Some(other) } else { None };
+            graph.inputs(&Vec::from_iter(own.flatten())).into_iter().filter_map(field).collect()
         };
         let of_equations: Vec<Vec<usize>> = all().map(|k| reads(k, Terms::formulas)).collect();
         let of_starts = all().map(|k| reads(k, |terms| vec![terms.scalar(Term::Initial)]));

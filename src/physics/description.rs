@@ -227,13 +227,8 @@ impl Description {
         let mut used: FxHashSet<&str> = formulas.flat_map(|formula| formula.names(false)).collect();
         let mut pending = Vec::from_iter(used.iter().copied());
         while let Some(name) = pending.pop() {
-            pending.extend(
-                parameters
-                    .get(name)
-                    .into_iter()
-                    .flat_map(|f| f.names(false))
-                    .filter(|name| used.insert(name)),
-            );
+            let needs = parameters.get(name).into_iter().flat_map(|formula| formula.names(false));
+            pending.extend(needs.filter(|name| used.insert(name)));
         }
         let is_ignored = |name: &&str| {
             used.contains(name)
@@ -242,7 +237,8 @@ impl Description {
         };
         let note = |name| {
             format!(
-                "the model keeps its own `{name}`; to pass yours, write {name} = \"{name}\" under [model]"
+                "the model keeps its own `{name}`; to pass yours, write {name} = \"{name}\" \
+                 under [model]"
             )
         };
         self.own.parameters.names().filter(is_ignored).map(note).collect()
@@ -269,13 +265,11 @@ impl Description {
         for (author, layer) in self.layers() {
             for (index, (name, _)) in layer.scalars.iter().enumerate() {
                 if index == MAX_FIELDS {
-                    return Err(name
-                        .origin
-                        .error(format!("a problem has at most {index} scalars")));
+                    let message = format!("a problem has at most {index} scalars");
+                    return Err(name.origin.error(message));
                 } else if layer.parameters.get(&name.text).is_some() {
-                    return Err(name
-                        .origin
-                        .error(format!("`{}` is already a parameter", name.text)));
+                    let message = format!("`{}` is already a parameter", name.text);
+                    return Err(name.origin.error(message));
                 }
             }
             let scalars = layer.scalars.iter().map(|(name, _)| name);

@@ -27,7 +27,7 @@ pub(crate) struct Equations {
     pub materials: Vec<Material>,
     pub material_of_zone: Vec<usize>,
     pub derived: Vec<String>,
-    /// The weight of each field's flux, of each derived vector, and of the rate of each field's flux.
+    /// The weight of each field's flux, of each derived vector, and of the rate of each flux.
     pub balances: Vec<(String, Vec<f64>)>,
     /// The order of each unknown.
     pub orders: Vec<usize>,
@@ -103,13 +103,9 @@ impl Equations {
                 terms.filter(|terms| terms.is_blank()).for_each(Terms::withdraw);
             }
             let terms: Vec<&Terms> = materials.iter().map(|m| &m.terms[field]).collect();
-            unknowns.push(Unknown::field(
-                name,
-                (&terms, is_confined),
-                description,
-                mesh,
-                &mut scope,
-            )?);
+            let unknown =
+                Unknown::field(name, (&terms, is_confined), description, mesh, &mut scope);
+            unknowns.push(unknown?);
         }
         for (author, name, scalar) in description.unknown_scalars() {
             let limit = scalar.largest_change.as_ref().map(|limit| {
@@ -191,11 +187,6 @@ impl Equations {
     /// The same for a derived quantity.
     pub fn zones_with_derived(&self, index: usize) -> Vec<bool> {
         self.material_of_zone.iter().map(|&m| self.materials[m].derived[index].is_some()).collect()
-    }
-
-    /// With a graph that has grown from their own.
-    pub fn with_graph(self, graph: Graph) -> Self {
-        Self { graph, ..self }
     }
 
     /// Whether these equations are right for other values of the run-time parameters too.

@@ -301,7 +301,8 @@ impl<'a> Scope<'a> {
                 Err(formula.origin.error(format!("expected a finite number, not {value}")))
             }
             None => Err(formula.origin.error(
-                "expected a constant: no position, region, time, field, scalar or swept parameter can enter here",
+                "expected a constant: no position, region, time, field, scalar or swept \
+                 parameter can enter here",
             )),
         }
     }

@@ -28,15 +28,14 @@ pub(crate) struct Terms {
 impl Terms {
     /// No term at all, not even the default capacity.
     pub(super) fn none(field: usize) -> Self {
-        let (values, (checks, sides, points)) = (vec![None; Term::ALL.len()], Default::default());
         let mut terms = Self {
             field,
             is_present: true,
-            values,
-            checks,
+            values: vec![None; Term::ALL.len()],
+            checks: Vec::new(),
             capacity_integral: None,
-            sides,
-            points,
+            sides: Vec::new(),
+            points: Vec::new(),
         };
         terms.set(Term::Capacity, Id::ZERO, Vec::new());
         terms
@@ -62,10 +61,8 @@ impl Terms {
             let value = shaped(term, scope.tensor(formula, author)?, scope.graph.dimension)
                 .map_err(|message| formula.origin.error(message).context(&key))?;
             if scope.graph.reads(&value.0, |input| matches!(input, Input::Normal(_))) {
-                return Err(formula
-                    .origin
-                    .error("`normal` exists on boundaries alone")
-                    .context(&key));
+                let error = formula.origin.error("`normal` exists on boundaries alone");
+                return Err(error.context(&key));
             }
             let checked =
                 Checked { may_hold_rates: term == Term::Flux, ..Checked::new(key, formula) };

@@ -55,18 +55,16 @@ pub(crate) enum Gauge {
 
 impl Unknown {
     pub(super) fn scalar(name: Name, gauge: Option<Gauge>) -> Self {
-        let (positive, damping_scale, boundaries, points, is_confined) = Default::default();
-        let (order, scheme, has_chosen_scheme) = (0, Scheme::Fem, false);
         Self {
             name,
-            order,
-            scheme,
-            has_chosen_scheme,
-            positive,
-            damping_scale,
-            boundaries,
-            points,
-            is_confined,
+            order: 0,
+            scheme: Scheme::Fem,
+            has_chosen_scheme: false,
+            positive: false,
+            damping_scale: None,
+            boundaries: Vec::new(),
+            points: Vec::new(),
+            is_confined: false,
             gauge,
         }
     }
@@ -170,6 +168,7 @@ impl Unknown {
             points.push((point.clone(), position(point, at, author, mesh, scope)?));
         }
         Ok(Self {
+            name: name.clone(),
             points,
             order: order as usize,
             scheme,
@@ -178,7 +177,7 @@ impl Unknown {
             damping_scale,
             boundaries,
             is_confined,
-            ..Self::scalar(name.clone(), None)
+            gauge: None,
         })
     }
 }

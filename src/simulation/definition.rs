@@ -7,7 +7,7 @@ use super::newton::NewtonOptions;
 use super::solution::Solution;
 use super::start::Start;
 use super::time::{MAX_STEPS, Time};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::expr::Dual;
 use crate::mesh::Mesh;
 use crate::origin::{Name, Origin};
@@ -65,7 +65,7 @@ impl Sweep {
             count *= values.len() as f64;
             if !(1.0..=MAX_STEPS as f64).contains(&count) || values.iter().any(|v| !v.is_finite()) {
                 let message = format!("a sweep needs 1 to {MAX_STEPS} finite values");
-                return Err(parameter.origin.blame(Error::input(message)));
+                return Err(parameter.origin.error(message));
             } else if sweeps[..index].iter().any(|other| other.parameter.text == parameter.text) {
                 return Err(parameter.origin.error(format!("`{}` is swept twice", parameter.text)));
             }
@@ -77,19 +77,17 @@ impl Sweep {
 impl Simulation {
     /// A steady problem on `mesh`, with no fields yet.
     pub fn new(mesh: impl Into<Arc<Mesh>>) -> Self {
-        let (description, solver, newton, sweeps, probes, built_in) = Default::default();
-        let (mesh, study, start, starts_steady) = (mesh.into(), Study::Steady, None, false);
         Self {
-            mesh,
-            description,
-            solver,
-            newton,
-            study,
-            sweeps,
-            probes,
-            start,
-            starts_steady,
-            built_in,
+            mesh: mesh.into(),
+            description: Description::default(),
+            solver: Options::default(),
+            newton: NewtonOptions::default(),
+            study: Study::Steady,
+            sweeps: Vec::new(),
+            probes: Vec::new(),
+            start: None,
+            starts_steady: false,
+            built_in: Vec::new(),
         }
     }
 

@@ -32,10 +32,8 @@ pub(super) fn may_drain(instant: &Problem, state: &State) -> bool {
         instant.constraints.fixed.iter().for_each(|&row| residual[row as usize] = 0.0);
         let [mut left, mut size] = [0.0; 2];
         for field in (0..space.field_count()).filter(|&field| instant.solves(field)) {
-            (left, size) = (
-                left + space.largest(field, &residual),
-                size + instant.magnitude(field, state)? / space.used_count(field) as f64,
-            );
+            left += space.largest(field, &residual);
+            size += instant.magnitude(field, state)? / space.used_count(field) as f64;
         }
         let targets = instant.boundary_values(state, true)?;
         Ok(left > 1e-6 * size
@@ -56,12 +54,13 @@ pub(super) fn warnings(problem: &Problem, before: Vec<f64>, state: &State) -> Re
         let most = space.largest(field, &gains);
         let place = space.first_place(space.range(field).rfind(|&row| gain(row) == most))?;
         let name = &problem.equations.unknowns[field].name.text;
-        (all - held > INSIDE * all).then(|| Warning::new(Concern::DrainedStart(field), format!(
-            "the start drains the storage of {name} in no time, as at {place}: the fields without capacity \
-             take up their load before the first step. Give {name} the `initial` that bears the load, \
-             or apply the load after the start, times (t > {:?})",
+        let text = format!(
+            "the start drains the storage of {name} in no time, as at {place}: the fields without \
+             capacity take up their load before the first step. Give {name} the `initial` that \
+             bears the load, or apply the load after the start, times (t > {:?})",
             state.time
-        )))
+        );
+        (all - held > INSIDE * all).then(|| Warning::new(Concern::DrainedStart(field), text))
     };
     Ok(exposed(problem).filter_map(warning).collect())
 }

@@ -55,13 +55,8 @@ impl Driver {
         };
         simulation.description.settle(&mesh)?;
         let parameters: Vec<f64> = simulation.sweeps.iter().map(|sweep| sweep.values[0]).collect();
-        let problem = Arc::new(Problem::new(
-            &simulation.description,
-            &mesh,
-            regime,
-            &parameters,
-            keeps_order,
-        )?);
+        let description = &simulation.description;
+        let problem = Arc::new(Problem::new(description, &mesh, regime, &parameters, keeps_order)?);
         let meters = Meters::new(&problem, &simulation.probes)?;
         let arrays = vec![Array::default(); mesh.data().len()];
         let state = State { parameters, arrays, ..State::default() };
@@ -85,13 +80,10 @@ impl Driver {
                 let targets = problem.boundary_values(state, false).unwrap_or_default().into_iter();
                 let mut data: Vec<f64> =
                     targets.filter(|t| problem.space.field_of(t.0) == field).map(|t| t.1).collect();
-                data.extend(
-                    problem
-                        .space
-                        .bounds(field, &state.values)
-                        .iter()
-                        .filter(|_| problem.regime == Regime::Transient),
-                );
+                let start = problem.space.bounds(field, &state.values);
+                if problem.regime == Regime::Transient {
+                    data.extend(start);
+                }
                 problem.space.ranks.bounds(bounds(&data))
             };
             if is_steep(problem, field, state, range)? {
@@ -131,13 +123,8 @@ impl Driver {
     /// The same equations on another mesh.
     pub fn discretize(&self, mesh: Mesh) -> Result<Problem> {
         let System { problem, state, .. } = &self.system;
-        Problem::new(
-            &self.simulation.description,
-            &Arc::new(mesh),
-            problem.regime,
-            &state.parameters,
-            false,
-        )
+        let description = &self.simulation.description;
+        Problem::new(description, &Arc::new(mesh), problem.regime, &state.parameters, false)
     }
 
     pub fn enter(&mut self, problem: Problem) -> Result<()> {
@@ -225,10 +212,8 @@ impl Driver {
         let mut named =
             problem.equations.unknowns.iter().enumerate().filter(|u| u.1.gauge.is_none());
         if self.system.residual.is_empty() && named.any(|(block, _)| follows(block)) {
-            let (instant, state) = (
-                self.rewritten(Regime::Instant, &self.system.state.parameters)?,
-                &self.system.state,
-            );
+            let state = &self.system.state;
+            let instant = self.rewritten(Regime::Instant, &state.parameters)?;
             let before = drainage::may_drain(&instant, state).then(|| state.values.clone());
             self.system.enter(Arc::new(instant));
             let result = fallback::solve_cold(&mut self.system, observer);
@@ -238,17 +223,15 @@ impl Driver {
                 // A multiplier has a solution only once the other fields may move.
                 Err(error) if error.kind() == ErrorKind::Solve => self.system.journal.warn(
                     Concern::InconsistentStart,
-                    "the fields without capacity have no solution at the start, and show their `initial` there",
+                    "the fields without capacity have no solution at the start, and show \
+                     their `initial` there",
                 ),
                 result => result?,
             }
             problem.measure_all(&mut self.system.state, true)?;
             if let Some(before) = before {
-                self.system.journal.warnings.extend(drainage::warnings(
-                    &problem,
-                    before,
-                    &self.system.state,
-                )?);
+                let System { state, journal, .. } = &mut self.system;
+                journal.warnings.extend(drainage::warnings(&problem, before, state)?);
             }
         }
         Ok(())
@@ -329,7 +312,10 @@ impl Driver {
             } else if self.stepper.is_some()
                 && terms.any(|terms| terms.degree(Term::Capacity, &mut graph) > 0)
             {
-                notes.push(format!("the capacity of {name} depends on it; its integral, given as `storage`, is easier to solve for"));
+                notes.push(format!(
+                    "the capacity of {name} depends on it; its integral, given as `storage`, is \
+                     easier to solve for"
+                ));
             }
         }
         error.amend(|cause| {

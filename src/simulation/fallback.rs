@@ -111,12 +111,13 @@ pub(super) fn solve_cold(system: &mut System, observer: &mut dyn Observer) -> Re
 fn advice(cause: &str, reached: f64) -> String {
     match 100.0 * reached {
         0.0 => format!(
-            "no solution found, as Newton's method cannot leave the initial state; give an `initial` \
-             at which the coefficients neither vanish nor blow up. There, {cause}"
+            "no solution found, as Newton's method cannot leave the initial state; give an \
+             `initial` at which the coefficients neither vanish nor blow up. There, {cause}"
         ),
         percent => format!(
-            "no solution found: {cause}, and raising the load gradually stopped at {percent:.1}% of it. \
-             The problem may have no solution; otherwise give a better `initial`, or approach it with a [sweep]"
+            "no solution found: {cause}, and raising the load gradually stopped at \
+             {percent:.1}% of it. The problem may have no solution; otherwise give a better \
+             `initial`, or approach it with a [sweep]"
         ),
     }
 }

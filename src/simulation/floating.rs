@@ -98,18 +98,22 @@ impl Judge {
         let allowed = factor * (count as f64).powf(-2.0 / space.mesh.dimension() as f64);
         if share > allowed.clamp(least, most) {
             return Err(Error::solve(format!(
-                "the data of {name} are incompatible{part}: no boundary value or reaction takes up its \
-                 sources and boundary fluxes, which add up to {sum:.3e} and not to zero, so there \
-                 is no steady solution"
+                "the data of {name} are incompatible{part}: no boundary value or reaction \
+                 takes up its sources and boundary fluxes, which add up to {sum:.3e} and not \
+                 to zero, so there is no steady solution"
             )));
         }
         journal.warn(Concern::FreeConstant(field, is_part), format!(
             "{name} is determined only up to a constant{part}; this is the solution with zero mean"
         ));
         if share > 0.0 {
-            journal.warn(Concern::Imbalance(field), format!(
-                "{name}: its sources and boundary fluxes add up to {sum:.3e}; a uniform source balances that"
-            ));
+            journal.warn(
+                Concern::Imbalance(field),
+                format!(
+                    "{name}: its sources and boundary fluxes add up to {sum:.3e}; a uniform \
+                 source balances that"
+                ),
+            );
         }
         Ok(())
     }

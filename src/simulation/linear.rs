@@ -82,7 +82,8 @@ impl Linear {
         self.installed.is_some() && self.scaling.as_mut().is_none_or(follows)
     }
 
-    /// Takes the border off a Jacobian and scales the rest. Says whether the factors of the fields have changed.
+    /// Takes the border off a Jacobian and scales the rest. Says whether the factors of the fields
+    /// have changed.
     fn scale(
         &mut self,
         problem: &Problem,
@@ -271,13 +272,8 @@ impl Linear {
         let prepared =
             border.prepare(problem, &mut Responses { linear: self, problem, journal, observer });
         let mut change = prepared.and_then(|()| {
-            self.solve_fields(
-                problem,
-                [&values[..size], &right[..size]],
-                accuracy,
-                journal,
-                observer,
-            )
+            let of_fields = [&values[..size], &right[..size]];
+            self.solve_fields(problem, of_fields, accuracy, journal, observer)
         });
         let sources =
             change.as_mut().map(|change| border.complete(right, change)).unwrap_or_default();

@@ -107,17 +107,10 @@ impl Meters {
                 .sharing
                 .foreign(rows.clone())
                 .for_each(|row| volumes.to_mut()[row - rows.start] = 0.0);
+            let kind = (space.orders[field], scheme(field), &places as _);
             let layout = match (0..field).find(is_twin) {
                 Some(twin) => fields[twin].layout.clone(),
-                None => layout(
-                    domain,
-                    Portions::new(
-                        problem,
-                        domain,
-                        (space.orders[field], scheme(field), &places),
-                        &volumes,
-                    )?,
-                )?,
+                None => layout(domain, Portions::new(problem, domain, kind, &volumes)?)?,
             };
             fields.push(FieldMeter::new(problem, field, layout));
         }
@@ -161,11 +154,15 @@ impl Meters {
             equations.balances.iter().map(|(name, _)| (name.clone(), Balance::default())).collect();
         let scalars =
             equations.scalars.iter().map(|(name, id)| (name.clone(), problem.evaluate(*id, state)));
-        let (nodes, scalars, (fields, components, derived)) =
-            (self.nodes.clone(), scalars.collect(), Default::default());
-        let sharing = self.sharing.clone();
-        let mut results =
-            Results { fields, components, nodes, sharing, derived, balances, scalars };
+        let mut results = Results {
+            fields: Vec::new(),
+            components: Vec::new(),
+            nodes: self.nodes.clone(),
+            sharing: self.sharing.clone(),
+            derived: Vec::new(),
+            balances,
+            scalars: scalars.collect(),
+        };
         let add_to_balances =
             |balances: &mut [(String, Balance)], term: usize, inflows: &Inflows| {
                 for ((_, balance), (_, weights)) in balances.iter_mut().zip(&equations.balances) {
@@ -177,11 +174,8 @@ impl Meters {
             add_to_balances(&mut results.balances, field, &inflows);
             let rate = space.field_count() + self.derived.len() + field;
             if equations.balances.iter().any(|(_, weights)| weights[rate] != 0.0) {
-                add_to_balances(
-                    &mut results.balances,
-                    rate,
-                    &problem.inflow_rates(field, state, &inflows)?,
-                );
+                let rates = problem.inflow_rates(field, state, &inflows)?;
+                add_to_balances(&mut results.balances, rate, &rates);
             }
             let mut summary = self.of_field(problem, field, (state, residual), inflows)?;
             summary.accumulated =
@@ -207,11 +201,8 @@ impl Meters {
             }
             results.derived.push(nodal);
             if let Some(meter) = &meter.inflows {
-                add_to_balances(
-                    &mut results.balances,
-                    space.field_count() + index,
-                    &meter.measure(space, state, &[])?[0],
-                );
+                let inflows = meter.measure(space, state, &[])?;
+                add_to_balances(&mut results.balances, space.field_count() + index, &inflows[0]);
             }
         }
         Ok(results)
@@ -231,19 +222,12 @@ impl Meters {
             [space.dot_from(space.range(field).start, values, &problem.volumes[space.range(field)])]
         });
         let masked = space.is_used(field).filter(|_| integral.is_some()).map(|is_used| {
-            Vec::from_iter(
-                values
-                    .iter()
-                    .zip(is_used)
-                    .map(|(&value, &is_used)| if is_used { value } else { f64::NAN }),
-            )
+            let mask = |(&value, &is_used): (&f64, &bool)| if is_used { value } else { f64::NAN };
+            Vec::from_iter(values.iter().zip(is_used).map(mask))
         });
-        let mut summary = self.describe(
-            mesh,
-            layout,
-            masked.as_deref().unwrap_or(values),
-            integral.as_ref().map(|one| &one[..]),
-        );
+        let integrals = integral.as_ref().map(|one| &one[..]);
+        let mut summary =
+            self.describe(mesh, layout, masked.as_deref().unwrap_or(values), integrals);
         locate_extremes(&mut summary, mesh, values, space.points(field), space.is_used(field));
         for (spot, outside) in layout.probes.iter().zip(outside) {
             summary.probes.push(match outside {

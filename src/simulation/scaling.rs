@@ -87,11 +87,8 @@ impl Scaling {
     /// The same for another state under the same matrix: says whether the scaling still serves.
     pub fn follow(&mut self, problem: &Problem, values: &[f64], right: &[f64], slack: f64) -> bool {
         let Some(old) = &self.of_fields else { return false };
-        match shifted(
-            old,
-            &self.field_factors(problem, &self.field_sizes(problem, values, right)),
-            slack,
-        ) {
+        let wanted = self.field_factors(problem, &self.field_sizes(problem, values, right));
+        match shifted(old, &wanted, slack) {
             Some(factors) if factors != *old => self.set(problem, factors),
             Some(_) => {}
             None => return false,

@@ -161,11 +161,7 @@ impl Solution {
     }
 
     fn field(&self, name: &str) -> Result<usize> {
-        let names = self.0.results.fields.iter().map(|field| &field.0);
-        names
-            .clone()
-            .position(|known| known == name)
-            .ok_or_else(|| Error::unknown("field", name, names))
+        Name::from(name).among("field", self.0.results.fields.iter().map(|field| field.0.as_str()))
     }
 
     /// A field's values at its [nodes](Self::nodes).

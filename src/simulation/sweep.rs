@@ -118,10 +118,12 @@ impl Continuation {
             driver.show(None, true, observer)?;
         }
         let (name, value) = (&driver.simulation.sweeps[leader].parameter.text, target[leader]);
-        Err(Error::from(failure).amend(|cause| format!(
-            "no solution found for {name} = {value:?}: the sweep got as far as {:.6e}, where {cause}. \
-             The solutions may turn back there, with none beyond",
-            between(reached)[leader]
-        )))
+        Err(Error::from(failure).amend(|cause| {
+            format!(
+                "no solution found for {name} = {value:?}: the sweep got as far as {:.6e}, where \
+             {cause}. The solutions may turn back there, with none beyond",
+                between(reached)[leader]
+            )
+        }))
     }
 }

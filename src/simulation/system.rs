@@ -9,7 +9,7 @@ use super::journal::Journal;
 use super::linear::Linear;
 use super::newton::{Accuracy, Defect, Equations, Failure, Jacobians, Newton, NewtonOptions, Step};
 use super::observer::{self, Observer};
-use super::scaling::{Scaling, negligible};
+use super::scaling::negligible;
 use super::watch::Watch;
 use crate::assembly::{Problem, Regime, State, is_closed};
 use crate::error::Result;
@@ -96,19 +96,9 @@ impl System {
 
     /// The size of each field, or of what the others could make of one that is nothing but rounding.
     pub fn field_sizes(&self) -> Vec<f64> {
-        let sizes = |scaling: &Scaling| {
-            scaling.field_sizes(
-                &self.problem,
-                &self.state.values,
-                &vec![0.0; self.state.values.len()],
-            )
-        };
-        self.linear
-            .scaling
-            .as_ref()
-            .filter(|_| self.problem.space.block_count() > 1)
-            .map(sizes)
-            .unwrap_or_default()
+        let (problem, values) = (&self.problem, &self.state.values);
+        let scaling = self.linear.scaling.as_ref().filter(|_| problem.space.block_count() > 1);
+        scaling.map_or(Vec::new(), |s| s.field_sizes(problem, values, &vec![0.0; values.len()]))
     }
 
     pub fn goal(&self) -> Result<Goal, Failure> {

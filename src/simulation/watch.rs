@@ -6,7 +6,7 @@
 
 use crate::assembly::{Problem, Regime, State, bounds, crosses_pole};
 use crate::error::Result;
-use crate::physics::{Scheme, Term};
+use crate::physics::Term;
 use crate::warning::{Concern, Warning, Warnings};
 
 /// An excess of this share of the data's range is worth a warning.
@@ -110,18 +110,13 @@ impl Watch {
         })
     }
 
-    /// Whether a step has led a field whose scheme `is_to_keep` its bounds further beyond them.
-    pub fn has_strayed(
-        &mut self,
-        problem: &Problem,
-        state: &State,
-        is_to_keep: impl Fn(Scheme) -> bool,
-    ) -> bool {
-        let mut fields =
-            (0..self.0.len()).filter(|&field| is_to_keep(problem.equations.unknowns[field].scheme));
+    /// Whether a step has led a field whose scheme is to keep its bounds further beyond them.
+    pub fn has_strayed(&mut self, problem: &Problem, state: &State) -> bool {
+        let unknowns = &problem.equations.unknowns;
+        let mut fields = (0..self.0.len()).filter(|&field| unknowns[field].scheme.is_bounded());
         fields.any(|field| {
-            let (excess, Hull { data, accepted, .. }) =
-                (self.excess(problem, field, state, false), &self.0[field]);
+            let excess = self.excess(problem, field, state, false);
+            let Hull { data, accepted, .. } = &self.0[field];
             (0..2).any(|side| excess[side] > accepted[side] + GROWTH * (data[1] - data[0]))
         })
     }
@@ -154,16 +149,15 @@ impl Watch {
                     "shorten the steps, or choose time.scheme = \"backward-euler\""
                 }
                 (true, _) => {
-                    "the mesh has edges of negative weight, or the diffusion is anisotropic; refine it"
+                    "the mesh has edges of negative weight, or the diffusion is anisotropic; \
+                     refine it"
                 }
                 (false, true) => "refine the mesh, or choose order 1 and `scheme = \"limited\"`",
                 (false, false) => "refine the mesh, or choose order 1 and `scheme = \"central\"`",
             };
             if is_over || is_euler || unknown.scheme.is_bounded() {
-                let (word, value) = (
-                    ["undershoots", "overshoots"][side],
-                    hull.data[side] + SIGNS[side] * excess[side],
-                );
+                let word = ["undershoots", "overshoots"][side];
+                let value = hull.data[side] + SIGNS[side] * excess[side];
                 hull.told = excess[side];
                 warnings.renew(Warning::new(
                     Concern::OutOfBounds(field),
@@ -182,10 +176,8 @@ impl Watch {
         for (field, Hull { start, data, .. }) in
             self.0.iter().enumerate().filter(|_| !problem.is_linear)
         {
-            let ([least, most], [low, high]) = (
-                [start[0].min(data[0]), start[1].max(data[1])],
-                problem.space.bounds(field, &state.values),
-            );
+            let [least, most] = [start[0].min(data[0]), start[1].max(data[1])];
+            let [low, high] = problem.space.bounds(field, &state.values);
             let (level, sign) = match () {
                 _ if least >= 0.0 && low < 0.0 => (most, "negative"),
                 _ if most <= 0.0 && high > 0.0 => (least, "positive"),
@@ -193,10 +185,14 @@ impl Watch {
             };
             if let Some(place) = crosses_pole(problem, field, level, state)? {
                 let name = &problem.equations.unknowns[field].name.text;
-                warnings.push(Warning::new(Concern::Pole(field), format!(
-                    "{name} has turned {sign}, unlike all its data, and crossed a pole of its formulas, as at \
-                     {place}; this is probably the wrong branch. For a density, set `positive = true`"
-                )));
+                warnings.push(Warning::new(
+                    Concern::Pole(field),
+                    format!(
+                        "{name} has turned {sign}, unlike all its data, and crossed a pole of its \
+                     formulas, as at {place}; this is probably the wrong branch. For a \
+                     density, set `positive = true`"
+                    ),
+                ));
             }
         }
         Ok(warnings)

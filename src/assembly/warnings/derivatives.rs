@@ -37,9 +37,9 @@ pub(super) fn missed_jumps(problem: &Problem, state: &State) -> Result<Vec<Warni
             let place = problem.space.describe(point);
             told = Some(text);
             warnings.push(Warning::about_input(format!(
-                "\"{text}\" takes the derivative of something that jumps near {place}, and leaves that jump \
-                 out; smooth it over some cells, or make it the border of two regions, with a `partition` \
-                 or a `flux` there"
+                "\"{text}\" takes the derivative of something that jumps near {place}, and \
+                 leaves that jump out; smooth it over some cells, or make it the border of \
+                 two regions, with a `partition` or a `flux` there"
             )));
         }
     }

@@ -42,8 +42,8 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
             warn(
                 Concern::NoEquation(field),
                 format!(
-                    "{name} has no equation in some regions; it keeps its initial value at {count} nodes there. \
-                     If it does not exist there, say so with `only_in`"
+                    "{name} has no equation in some regions; it keeps its initial value at \
+                     {count} nodes there. If it does not exist there, say so with `only_in`"
                 ),
             );
         }
@@ -51,9 +51,9 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
             warn(
                 Concern::NoArea(field, index),
                 format!(
-                    "`{boundary}` lies on the axis and has no area, so a flux of {name} there does nothing, and \
-                     a value acts only as far as the mesh is coarse; let the mesh begin at the radius \
-                     of the well or wire, or use a `point` source"
+                    "`{boundary}` lies on the axis and has no area, so a flux of {name} there \
+                     does nothing, and a value acts only as far as the mesh is coarse; let \
+                     the mesh begin at the radius of the well or wire, or use a `point` source"
                 ),
             );
         }
@@ -61,8 +61,9 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
             warn(
                 Concern::BlockedDrift(field, boundary.to_owned()),
                 format!(
-                    "{name} drifts towards `{boundary}`, which has no condition, so nothing passes; \
-                     write `outflow = true` to let it leave, or `flux = 0` if it is a wall"
+                    "{name} drifts towards `{boundary}`, which has no condition, so nothing \
+                     passes; write `outflow = true` to let it leave, or `flux = 0` if it is a \
+                     wall"
                 ),
             );
         }
@@ -82,8 +83,9 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
             warn(
                 Concern::MismatchedSchemes(field),
                 format!(
-                    "{name} drifts with the gradient of {other}, but only {name} uses finite volumes, so it \
-                     may pile up where {other} bends; give field.{other} `scheme = \"central\"`"
+                    "{name} drifts with the gradient of {other}, but only {name} uses finite \
+                     volumes, so it may pile up where {other} bends; give field.{other} \
+                     `scheme = \"central\"`"
                 ),
             );
         }
@@ -105,17 +107,11 @@ pub(crate) fn warnings(problem: &Problem, state: &State) -> Result<Vec<Warning>>
 
 /// The model's own warnings whose conditions hold somewhere.
 fn of_model(problem: &Problem, state: &State) -> Result<Vec<Warning>> {
-    let mut warnings = Vec::new();
+    let (graph, mut warnings) = (&problem.equations.graph, Vec::new());
     for patch in &problem.weak_form.cells {
         let all = problem.equations.materials[patch.material].warnings.iter();
         for (condition, text) in all.filter(|warning| warning.0 != Id::ZERO) {
-            let kernel = problem.kernel(
-                &problem.equations.graph,
-                patch,
-                Places::Quadrature(0),
-                &[*condition],
-                vec![],
-            );
+            let kernel = problem.kernel(graph, patch, Places::Quadrature(0), &[*condition], vec![]);
             if kernel.total(&problem.space, state)?[0] > 0.0 {
                 warnings.push(Warning::about_input(text.clone()));
             }
@@ -195,10 +191,8 @@ fn blocked_boundaries<'a>(
         let (mut outward, mut size) = (0.0, 0.0);
         let facets = &mut facets.into_iter();
         for patch in Patch::of_facets(facets, &problem.space.mesh, &problem.equations) {
-            let (drift, normal) = (
-                problem.equation(field, &patch).terms.vector(Term::Drift),
-                graph.vector(Input::Normal),
-            );
+            let drift = problem.equation(field, &patch).terms.vector(Term::Drift);
+            let normal = graph.vector(Input::Normal);
             // A drift that is itself solved for usually obeys the wall.
             if !drift.iter().any(|&id| problem.equations.reads_unknowns(id)) {
                 let formulas = [graph.dot(&drift, &normal), graph.norm(&drift)];

@@ -7,8 +7,8 @@ use crate::assembly::state::State;
 use crate::error::Result;
 use crate::expr::{Input, Part};
 
-/// The place of a node at which a denominator in a field's equation has not the sign that it has at this
-/// `level` of the field, and matters.
+/// The place of a node at which a denominator in a field's equation has not the sign that it has at
+/// this `level` of the field, and matters.
 pub(crate) fn crosses_pole(
     problem: &Problem,
     field: usize,
@@ -19,14 +19,10 @@ pub(crate) fn crosses_pole(
     let (value, level) = (graph.input(own), graph.constant(level));
     let mut formulas = Vec::new();
     for patch in &problem.weak_form.cells {
-        let (equation, mut all) = (problem.equation(field, patch), Vec::new());
-        all.push(equation.undivided(&mut graph));
-        all.extend(
-            (0..3)
-                .map(|axis| equation.terms.diffusion(axis, axis))
-                .chain(equation.terms.carried(&mut graph)),
-        );
-        formulas.extend(all.into_iter().map(|formula| (patch, formula)));
+        let equation = problem.equation(field, patch);
+        formulas.push((patch, equation.undivided(&mut graph)));
+        formulas.extend((0..3).map(|axis| (patch, equation.terms.diffusion(axis, axis))));
+        formulas.extend(equation.terms.carried(&mut graph).map(|carried| (patch, carried)));
     }
     for condition in problem.weak_form.conditions_of(field) {
         if let Imposed::Inflow { integral, .. } = &condition.law {
@@ -46,13 +42,8 @@ pub(crate) fn crosses_pole(
                 formula,
                 graph.exchange(formula, &[[below, doubled]]),
             ];
-            let kernel = problem.kernel(
-                &graph,
-                patch,
-                Places::Nodes(problem.space.orders[field]),
-                &all,
-                Vec::new(),
-            );
+            let places = Places::Nodes(problem.space.orders[field]);
+            let kernel = problem.kernel(&graph, patch, places, &all, Vec::new());
             let samples = kernel.sample(&problem.space, state)?;
             let is_beyond = |&[here, there, plain, altered, _]: &[f64; 5]| {
                 here * there < 0.0 && plain != altered

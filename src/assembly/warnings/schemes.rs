@@ -67,20 +67,23 @@ pub(super) fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<W
     let mut matrix = pattern(space, &reaches(&space.orders, &[&form]));
     form.assemble(space, state, &mut vec![0.0; space.size()], Some(&mut matrix))?;
     let (diagonal, is_fixed) = (matrix.diagonal(), &problem.constraints.is_fixed);
-    let warnings = problem.equations.fields().iter().enumerate().filter_map(|(field, unknown)| {
-            let owned = space.range(field).filter(|&i| space.sharing.owns(i));
-        let negative = owned.flat_map(|i| matrix.entries(i).map(move |(j, a)| (i, j, a)));
-            let negative = negative
-                .filter(|&(i, j, a)| i != j && !(is_fixed[i] && is_fixed[j]) && a > 1e-6 * diagonal[i].min(diagonal[j]));
-            let place = space.first_place(negative.clone().next().map(|edge| edge.0))?;
-            Some(Warning::new(Concern::NegativeWeights(field), format!(
-                "{}: {} edges have a negative weight, one of them at {place}, because the mesh is not \
-                 Delaunay there; the scheme stays consistent, but may overshoot",
-                unknown.name.text,
-                space.ranks.total(negative.count()).div_ceil(2)
-            )))
-        });
-    Ok(warnings.collect())
+    let is_negative = |&(i, j, entry): &(usize, usize, f64)| {
+        i != j && !(is_fixed[i] && is_fixed[j]) && entry > 1e-6 * diagonal[i].min(diagonal[j])
+    };
+    let mut warnings = Vec::new();
+    for (field, unknown) in problem.equations.fields().iter().enumerate() {
+        let owned = space.range(field).filter(|&i| space.sharing.owns(i));
+        let entries = owned.flat_map(|i| matrix.entries(i).map(move |(j, entry)| (i, j, entry)));
+        let mut negative = entries.filter(is_negative).peekable();
+        let Some(place) = space.first_place(negative.peek().map(|edge| edge.0)) else { continue };
+        let (name, count) = (&unknown.name.text, space.ranks.total(negative.count()).div_ceil(2));
+        let text = format!(
+            "{name}: {count} edges have a negative weight, one of them at {place}, because the \
+             mesh is not Delaunay there; the scheme stays consistent, but may overshoot"
+        );
+        warnings.push(Warning::new(Concern::NegativeWeights(field), text));
+    }
+    Ok(warnings)
 }
 
 /// A warning if upwinding takes far more out of a field's variance than its diffusion does. Layers
@@ -109,11 +112,8 @@ pub(crate) fn smearing(problem: &Problem, field: usize, state: &State) -> Result
         let patch = &patch.owned(&space.mesh);
         let kernel = problem.kernel(&graph, patch, places, &formulas, Vec::new());
         let ends = patch.cells.iter().flat_map(|&cell| {
-            kernel
-                .rule
-                .sites
-                .iter()
-                .map(move |site| site.ends.map(|end| space.unknown(field, cell as usize, end)))
+            let sites = kernel.rule.sites.iter();
+            sites.map(move |site| site.ends.map(|end| space.unknown(field, cell as usize, end)))
         });
         for (ends, &[flux, central, upwind, conductance, _]) in
             ends.zip(kernel.sample(space, state)?.as_chunks().0)

@@ -67,11 +67,10 @@ fn bends(signal: &Signal<'_>, times: &[f64], instant: f64) -> Vec<f64> {
         while (high.1 - low.1).abs() > allowed && high.0 - low.0 > 2.5 * instant {
             let time = 0.5 * (low.0 + high.0);
             let middle = (time, signal.at(&[time])[0]);
-            *(if (middle.1 - low.1).abs() < (high.1 - middle.1).abs() {
-                &mut low
-            } else {
-                &mut high
-            }) = middle;
+            match (middle.1 - low.1).abs() < (high.1 - middle.1).abs() {
+                true => low = middle,
+                false => high = middle,
+            }
         }
         if (high.1 - low.1).abs() > allowed {
             refined.extend([low, high]);
@@ -118,12 +117,14 @@ pub(crate) fn missed_forcing(
         });
     let missed =
         of_signals.chain(of_movements).find_map(|values| shortfall(&ends, values, time.diagonal()));
-    Ok(missed.map(|(share, when)| Warning::new(Concern::MissedForcing, format!(
-        "time.step = {step:?} misses {:.0}% of what a source, table or boundary value does in time, most \
-         near t = {when:.4e}; shorten it, list the times of its changes in time.stops, or leave it \
-         out, so that error control chooses the steps",
+    let Some((share, when)) = missed else { return Ok(None) };
+    let text = format!(
+        "time.step = {step:?} misses {:.0}% of what a source, table or boundary value does in \
+         time, most near t = {when:.4e}; shorten it, list the times of its changes in time.stops, \
+         or leave it out, so that error control chooses the steps",
         100.0 * share
-    ))))
+    );
+    Ok(Some(Warning::new(Concern::MissedForcing, text)))
 }
 
 /// From a function's values in even intervals, at the `ends` of the steps and at their first
@@ -156,11 +157,9 @@ fn shortfall(
         });
         errors = [errors[0] + misses[0], errors[1] + misses[1]];
         largest = [0, 1].map(|rule| largest[rule].max(errors[rule].abs()));
-        worst = if misses[0].abs() > worst.0 {
-            (misses[0].abs(), pair[0].midpoint(pair[1]))
-        } else {
-            worst
-        };
+        if misses[0].abs() > worst.0 {
+            worst = (misses[0].abs(), pair[0].midpoint(pair[1]));
+        }
     }
     let missed = if diagonal == 1.0 { largest[0].min(largest[1]) } else { largest[0] };
     let whole: f64 = fine.iter().map(|value| width * (value - usual).abs()).sum();

@@ -6,7 +6,6 @@ use super::forcing;
 use super::settings::{MAX_STEPS, Time, TimeScheme};
 use crate::assembly::{Earlier, Problem, State};
 use crate::error::{Error, Result};
-use crate::physics::Scheme;
 use crate::simulation::fallback::{self, Stuck};
 use crate::simulation::newton::Failure;
 use crate::simulation::observer::Observer;
@@ -47,19 +46,17 @@ pub(crate) struct Stepper {
 impl Stepper {
     pub fn new(time: Time, problem: &Problem) -> Self {
         let control = time.controlled().map(|tolerance| Control::new(tolerance, problem));
-        let (step, path, stops) = (time.first_step(), Path::default(), (Vec::new(), f64::MIN));
-        let (accumulation, pending) = Default::default();
         Self {
+            step: time.first_step(),
             time,
-            step,
             control,
-            path,
-            stops,
+            path: Path::default(),
+            stops: (Vec::new(), f64::MIN),
             instants: 0,
             strays: 0,
             count: 0,
-            accumulation,
-            pending,
+            accumulation: Accumulation::default(),
+            pending: Accumulation::default(),
         }
     }
 
@@ -97,12 +94,8 @@ impl Stepper {
             let (time, mut stops) = (&self.time, self.time.stops.clone());
             if self.control.is_some() {
                 let interval = [system.state.time, time.end];
-                stops.extend(forcing::stops(
-                    &system.problem,
-                    &system.state,
-                    interval,
-                    time.instant(),
-                )?);
+                let System { problem, state, .. } = system;
+                stops.extend(forcing::stops(problem, state, interval, time.instant())?);
             }
             stops.sort_by(f64::total_cmp);
             self.stops = (stops, time.end);
@@ -199,7 +192,7 @@ impl Stepper {
     fn refuse_stray(&mut self, system: &mut System) -> bool {
         let System { problem, state, watch, .. } = system;
         let may_refuse = self.strays < MAX_STRAYS && !self.is_euler();
-        let has_strayed = may_refuse && watch.has_strayed(problem, state, Scheme::is_bounded);
+        let has_strayed = may_refuse && watch.has_strayed(problem, state);
         if has_strayed {
             self.strays += 1;
             undo_step(system);
