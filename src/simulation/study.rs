@@ -33,6 +33,7 @@ pub(super) fn run(
             changed = changed.or((rest % sweep.values.len() > 0).then_some(k));
             rest /= sweep.values.len();
         }
+        driver.system.problem.equations.check_requirements(&parameters)?;
         let is_last = index + 1 == count;
         driver.span = [index as f64 / count as f64, 1.0 / count as f64];
         if index > 0 {
