@@ -105,6 +105,7 @@ def test_a_grid_with_an_array_stays_a_grid(rod):
         (lambda: fluxgrid.run(WALL, mesh=POINTS), "fluxgrid.Mesh"),
         (lambda: fluxgrid.run({"mesh": fluxgrid.Mesh(POINTS, QUADRILATERALS)}), "as `mesh=`"),
         (lambda: fluxgrid.run({}, mesh=fluxgrid.Mesh(POINTS, QUADRILATERALS), overrides={"mesh.refine": 1}), "no over"),
+        (lambda: fluxgrid.run(CONFIGS / "nafems-t4.toml", overrides={"mesh.refin": 1}), "^`overrides`"),
         (lambda: fluxgrid.run("missing.toml"), "missing.toml"),
         (lambda: fluxgrid.run(None), "a path or a dict"),
     ],

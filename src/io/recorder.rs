@@ -12,7 +12,9 @@ use super::line::Line;
 use super::{csv, file, matrix_market, pieces, report, vtk};
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
-use crate::simulation::{Observer, Progress, Recording, Seconds, Simulation, Simulator, Solution};
+use crate::simulation::{
+    Observer, Progress, Recording, Seconds, Simulation, Simulator, Solution, Study,
+};
 
 /// The index of a series and the history are written whole each time. Beyond this many files that
 /// would cost more than the steps, and happens once a second.
@@ -53,6 +55,8 @@ struct Recorder {
     folder: Folder,
     /// Each writes its piece of the fields, and the first all else.
     ranks: Ranks,
+    /// Whether the study has steps, even if it gets no further than the first.
+    has_study: bool,
     last: Option<Solution>,
     /// Empty unless they make a series.
     steps: Vec<Value>,
@@ -128,7 +132,7 @@ impl Observer for Watched<'_> {
 impl Observer for Recorder {
     fn step(&mut self, solution: &Solution) -> Result<()> {
         let (start, before) = (Instant::now(), self.last.replace(solution.clone()));
-        if report::is_series(solution, before.is_some()) {
+        if self.has_study || report::is_series(solution, before.is_some()) {
             if let Some(first) = before.filter(|_| self.steps.is_empty()) {
                 self.add_step(&first)?;
             }
@@ -159,6 +163,7 @@ impl Recorder {
             output: output.clone(),
             folder,
             ranks,
+            has_study: !matches!(simulation.study, Study::Steady),
             last,
             steps,
             film,

@@ -31,7 +31,7 @@ pub(super) struct Border {
     /// The columns of X; empty where those of B are.
     responses: Vec<Vec<f64>>,
     /// The sets of unknowns whose constants the scalars settle.
-    pub settled: Vec<Vec<u32>>,
+    settled: Vec<Vec<u32>>,
     /// Of the small system, once [`Self::prepare`] has found it.
     inverse: Option<DMatrix<f64>>,
 }
@@ -102,6 +102,11 @@ impl Border {
         };
         let is_settled = |set: &&Vec<u32>| is_felt(&self.columns, set) && is_felt(&self.rows, set);
         self.settled = floating.filter(is_settled).cloned().collect();
+    }
+
+    /// Whether it has picked this set, of which a rank may have no member.
+    pub fn settles(&self, set: &[u32]) -> bool {
+        self.settled.iter().any(|own| self.space.ranks.all(own == set))
     }
 
     /// Finds X and inverts the small system, unless that is done.

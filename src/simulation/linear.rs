@@ -218,7 +218,7 @@ impl Linear {
     /// The sets of unknowns whose sources must balance by themselves.
     fn floating_sets(&self) -> impl Iterator<Item = &Vec<u32>> {
         let is_open =
-            |set: &&Vec<u32>| self.border.as_ref().is_none_or(|b| !b.settled.contains(set));
+            |set: &&Vec<u32>| self.border.as_ref().is_none_or(|border| !border.settles(set));
         self.installed
             .iter()
             .flat_map(|installed| installed.solver.conserved_sets())

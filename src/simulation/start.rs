@@ -63,6 +63,8 @@ impl Start {
         };
         let (domain, mut values) =
             (problem.space.domain(field), vec![f64::NAN; nodes.points().len()]);
+        // All ranks ask this, though only some may have to interpolate.
+        let is_continuous = problem.space.is_continuous(field);
         if self.cells.is_empty() && points.starts_with(nodes.points()) {
             return Ok(Some(stored[..values.len()].to_vec()));
         }
@@ -89,7 +91,7 @@ impl Start {
         let values = fields
             .iter()
             .find(|field| field.0 == *name)
-            .map(|old| interpolate(&old.1, problem, field));
+            .map(|old| interpolate(&old.1, problem, field, is_continuous));
         values
             .transpose()
             .map_err(|error| self.origin.blame(error.context("cannot start from this result")))
@@ -98,7 +100,12 @@ impl Start {
 
 /// An `old` field at the nodes of a new one. A positive one is interpolated between the vertices,
 /// which keeps it so. One that jumps or ends takes its values from the region of the same name.
-fn interpolate(old: &Nodal, problem: &Problem, field: usize) -> Result<Vec<f64>> {
+fn interpolate(
+    old: &Nodal,
+    problem: &Problem,
+    field: usize,
+    is_continuous: bool,
+) -> Result<Vec<f64>> {
     let (space, is_positive) = (&problem.space, problem.equations.unknowns[field].positive);
     let (nodes, mesh, locator) =
         (space.nodes_of(field), &old.nodes.mesh, Locator::new(&old.nodes.mesh));
@@ -110,7 +117,7 @@ fn interpolate(old: &Nodal, problem: &Problem, field: usize) -> Result<Vec<f64>>
         let name = |region: usize| mesh.regions()[region].name.clone();
         mesh.region_of_zones().into_iter().map(|region| region.map(name)).collect()
     };
-    let (old_names, is_continuous) = (names(mesh), space.is_continuous(field));
+    let old_names = names(mesh);
     let kin = |name| old_names.iter().map(|old| is_continuous || *old == name).collect();
     let kin: Vec<Vec<bool>> = names(&space.mesh).into_iter().map(kin).collect();
     let at = |node: usize| {

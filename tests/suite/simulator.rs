@@ -344,3 +344,11 @@ fn values_and_rows_keep_the_order_of_a_shuffled_mesh() {
         1e-5,
     );
 }
+
+#[test]
+fn a_sweep_is_held_to_what_its_model_requires() {
+    let bar = "mesh.grid.cells = [4]\nsweep = { parameter = 'poisson', values = [0.3, 0.7] }\n[model]\n\
+               name = 'elasticity'\nboundary = { xmin.displacement = [0], xmax.displacement = [1] }";
+    let error = crate::harness::try_solve(bar, &[]).map(drop).unwrap_err();
+    assert!(error.message().contains("the model needs"), "{error}");
+}
