@@ -93,25 +93,33 @@ pub(super) fn is_mass_dominated_by_nodes(system: &System) -> bool {
     (2..=4).contains(&fields) && vector::sample(nodes).all(is_heavy)
 }
 
+/// Some of these `rows` that this rank owns.
+pub(super) fn owned_sample(system: &System, rows: &Range<usize>) -> Vec<usize> {
+    let sample = vector::sample(rows.len()).map(|k| rows.start + k);
+    sample.filter(|&row| system.structure.sharing.owns(row)).collect()
+}
+
 /// Whether the fields act so little on each other that they can be solved for in turn.
 pub(super) fn is_weakly_coupled(system: &System) -> bool {
     /// The most that a sweep over two fields may leave of a smooth error.
     const FEEDBACK: f64 = 0.25;
-    let (matrix, fields) = (&system.matrix, system.fields());
+    let (matrix, fields, sharing) = (&system.matrix, system.fields(), &system.structure.sharing);
     // For each field, the mean of a row's magnitudes in it over what the row's own field makes of
     // the smoothest error: its sum, and the least eigenvalue of diffusion on a square of that size.
     let influences = |rows: &Range<usize>| {
-        let (mut sums, samples) = (vec![0.0; fields.len()], vector::sample(rows.len()));
-        let count = samples.len() as f64;
-        for i in samples.map(|k| rows.start + k) {
+        let (mut sums, samples) = (vec![0.0; fields.len()], owned_sample(system, rows));
+        let (count, size) =
+            (system.ranks().total(samples.len()) as f64, sharing.count(rows.clone()));
+        for i in samples {
             let own = matrix.entries(i).filter(|(j, _)| rows.contains(j));
             let sum: f64 = own.map(|(_, value)| value).sum();
-            let diffusion = 0.5 * PI * PI * matrix.get(i, i).abs() / rows.len() as f64;
+            let diffusion = 0.5 * PI * PI * matrix.get(i, i).abs() / size as f64;
             let weight = 1.0 / (count * (sum.abs() + diffusion));
             for (j, value) in matrix.entries(i) {
                 sums[fields.partition_point(|field| field.end <= j)] += weight * value.abs();
             }
         }
+        system.ranks().sum_each(&mut sums);
         sums
     };
     let influences: Vec<_> = fields.iter().map(influences).collect();

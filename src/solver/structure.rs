@@ -18,6 +18,8 @@ pub struct Structure {
     pub(crate) parents: Option<Arc<Parents>>,
     pub(crate) near_null_space: Arc<Vec<Vec<f64>>>,
     pub(crate) first_order: Option<Arc<Matrix>>,
+    /// Whether the mesh has one or two dimensions.
+    pub(crate) is_flat: bool,
     /// See [`spread`].
     pub(crate) sharing: Arc<Sharing>,
 }

@@ -127,6 +127,31 @@ class Answers(Case):
             self.assert_same(report, plain)
         self.assertGreater(reports[2]["iterations"], 2 * reports[1]["iterations"])
 
+    def test_large_coupled_systems_are_iterated(self):
+        pair = "field.v={ diffusion = 1, source = 'u', boundary.xmin.value = 0 }"
+        for config, overrides, most in [
+            (CONFIGS / "poiseuille.toml", ["mesh.grid.cells=[96, 24]", "model.boundary.ymax={ velocity = [1, 0] }"], 60),
+            (CONFIGS / "gray-scott.toml", ["mesh.grid.cells=[100, 100]", "time.end=2"], 20),
+            (CORNER, ["mesh.grid.cells=[100, 100]", pair], 20),
+        ]:
+            with self.subTest(config.name):
+                overrides.append("solver.tolerance=1e-10")
+                report, plain = (run(config, self.out, ranks, overrides) for ranks in (2, None))
+                self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
+                self.assertIn(report["iterations"], range(2, most))
+                self.assert_same(report, plain)
+
+    def test_the_direct_method_is_a_factorisation(self):
+        larger = ["mesh.grid.cells=[150, 150]"]
+        report = run(CORNER, self.out, 2, [*larger, "solver.method=direct"])
+        self.assertEqual((report["iterations"], report["warnings"]), (1, []))
+        self.assert_same(report, run(CORNER, self.out, overrides=larger))
+
+    def test_a_load_that_moves_is_met_with_the_same_steps(self):
+        spot = "field.u.source=exp(-400 * ((x - 3 * t + 1)^2 + (y - 0.3)^2))"
+        overrides = [spot, "mesh.grid.cells=[70, 70]", "time={ end = 0.5, tolerance = 0.03 }"]
+        self.assert_same(run(CORNER, self.out, 3, overrides), run(CORNER, self.out, overrides=overrides))
+
     def test_a_solver_that_does_not_arrive_is_replaced(self):
         # Helmholtz's equation, far into the spectrum.
         overrides = ["field.u.reaction=-4000"]

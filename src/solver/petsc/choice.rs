@@ -17,9 +17,6 @@ const SETTINGS: &[Setting] = &[Setting::new(
     "as on PETSc's command line, such as \"-pc_type gamg\"; by default those that suit the system",
 )];
 
-/// The iterations that a recipe is worth while another is in reserve.
-const BUDGET: usize = 160;
-
 fn suitable(system: &System) -> Result<Vec<Recipe>> {
     recipes(&Nature::new(system), system.structure.sharing.ranks())
 }
@@ -43,9 +40,9 @@ pub(in crate::solver) fn plan(
         return Ok(vec![(named, None)]);
     }
     let step = |(index, recipe): (usize, Recipe)| {
-        let name = if index == 0 { named.name } else { recipe.name };
+        let (name, budget) = (if index == 0 { named.name } else { recipe.name }, recipe.budget);
         let set_up = move |system: &System, _: Settings| Petsc::new(system, &recipe, Vec::new());
-        (Method::solver(name, HELP, &[], set_up), Some(BUDGET))
+        (Method::solver(name, HELP, &[], set_up), Some(budget))
     };
     let recipes = suitable(system)?;
     let first = if only_factorises { recipes.len() - 1 } else { 0 };

@@ -1,33 +1,44 @@
 //! What kind of system all ranks hold together.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
-use crate::solver::System;
+use crate::solver::character::{is_weakly_coupled, owned_sample};
+use crate::solver::structure::System;
 
 /// xᵀAy and yᵀAx are equal if they differ by less than this share of the root of their terms'
 /// squares.
 const ROUNDING: f64 = 1e-11;
 
-#[derive(Clone, PartialEq)]
 pub(super) struct Nature {
     pub size: usize,
     pub is_symmetric: bool,
     /// By field: whether it lacks a diagonal, as a pressure does.
     pub is_multiplier: Vec<bool>,
     pub has_modes: bool,
+    pub is_weakly_coupled: bool,
+    /// Whether capacity or reaction rules the other fields, as in a short time step.
+    pub is_heavy: bool,
+    /// Whether the mesh is known to have one or two dimensions, where factors stay sparse.
+    pub is_flat: bool,
 }
 
 impl Nature {
     pub fn new(system: &System) -> Self {
         let (matrix, sharing) = (&system.matrix, &system.structure.sharing);
-        let is_multiplier = system
-            .fields()
-            .into_iter()
-            .map(|rows| sharing.count(rows.filter(|&row| matrix.get(row, row) == 0.0)) > 0);
+        let fields = system.fields();
+        let lacks_diagonal = |rows: &Range<usize>| {
+            sharing.count(rows.clone().filter(|&row| matrix.get(row, row) == 0.0)) > 0
+        };
+        let is_multiplier = Vec::from_iter(fields.iter().map(lacks_diagonal));
+        let mut others = fields.iter().zip(&is_multiplier).filter(|pair| !pair.1);
         Self {
             size: sharing.count(0..matrix.rows()),
             is_symmetric: is_symmetric(system),
-            is_multiplier: is_multiplier.collect(),
+            is_weakly_coupled: fields.len() > 1 && is_weakly_coupled(system),
+            is_heavy: others.all(|(rows, _)| is_heavy(system, rows)),
+            is_multiplier,
+            is_flat: system.structure.is_flat,
             has_modes: !system.structure.near_null_space.is_empty(),
         }
     }
@@ -43,6 +54,18 @@ impl Nature {
         };
         self.is_multiplier.iter().zip(0..).map(group).collect()
     }
+}
+
+/// Whether nearly all of a field's `rows` add up, within it, to a fair share of their diagonal.
+fn is_heavy(system: &System, rows: &Range<usize>) -> bool {
+    /// This bounds the condition number by about 100.
+    const MASS: f64 = 0.02;
+    let (matrix, sample, ranks) = (&system.matrix, owned_sample(system, rows), system.ranks());
+    let is_light = |&&i: &&usize| {
+        let own = matrix.entries(i).filter(|entry| rows.contains(&entry.0));
+        own.map(|entry| entry.1).sum::<f64>() / matrix.get(i, i) < MASS
+    };
+    10 * ranks.total(sample.iter().filter(is_light).count()) < ranks.total(sample.len())
 }
 
 /// Tests it on two vectors of noise, since a rank has neither its columns nor the transpose.

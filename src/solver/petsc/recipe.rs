@@ -5,9 +5,11 @@ use super::nature::Nature;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 
-/// Up to so many unknowns a factorisation is the fastest method and the surest: of one field or an
-/// elastic body, and of other coupled fields.
-const SMALL: [usize; 2] = [1000, 150_000];
+/// Up to so many unknowns, each rank factorises the whole sooner than they could agree on shares.
+const REDUNDANT: usize = 20_000;
+
+/// The iterations that a recipe is worth while another is in reserve: multigrid, and one level.
+const BUDGETS: [usize; 2] = [200, 1000];
 
 /// Classical multigrid, with coarse levels that stay sparse in space.
 const BOOMER_AMG: &str = "-pc_type hypre -pc_hypre_type boomeramg \
@@ -24,6 +26,8 @@ const AGGREGATION: &str = "-pc_type gamg -mg_levels_ksp_type chebyshev -mg_level
 const SCHWARZ: &str = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_levels 1 \
     -sub_pc_factor_mat_ordering_type rcm -sub_pc_factor_shift_type nonzero";
 
+/// The second block is B·diag(A)⁻¹·Bᵀ. Its diagonal is the Schur complement of viscous flow, and
+/// the whole is that of a short time step.
 const SADDLE: &str = "-pc_type fieldsplit -pc_fieldsplit_type schur \
     -pc_fieldsplit_schur_fact_type upper -pc_fieldsplit_schur_precondition selfp";
 
@@ -37,6 +41,7 @@ pub(super) type Pairs = Vec<(String, String)>;
 pub(super) struct Recipe {
     /// What the report calls it, if it is not the first.
     pub name: &'static str,
+    pub budget: usize,
     preconditioner: String,
     /// Whether that is symmetric and definite with the matrix.
     is_definite: bool,
@@ -74,35 +79,61 @@ pub(super) fn parse(text: &str) -> Result<Pairs> {
     Ok(pairs)
 }
 
+/// The most unknowns for which a factorisation is the fastest method, or the only sure one.
+fn most_to_factorise(nature: &Nature) -> usize {
+    let is_stokes = nature.is_saddle() && nature.is_symmetric;
+    match () {
+        _ if nature.is_multiplier.len() == 1 || nature.has_modes => 1000,
+        _ if nature.is_weakly_coupled || nature.is_heavy || is_stokes => REDUNDANT,
+        _ if nature.is_flat => 2_000_000,
+        _ => 50_000,
+    }
+}
+
+fn factorisation(nature: &Nature, ranks: Ranks) -> Result<&'static str> {
+    Ok(if nature.size <= REDUNDANT && has(ranks, c"suitesparse")? {
+        "-pc_type redundant -redundant_pc_factor_mat_solver_type umfpack"
+    } else if has(ranks, c"mumps")? {
+        // Pivots may take more room than MUMPS foresees.
+        "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100"
+    } else if has(ranks, c"superlu_dist")? {
+        "-pc_type lu -pc_factor_mat_solver_type superlu_dist"
+    } else {
+        "-pc_type redundant -redundant_pc_factor_shift_type nonzero"
+    })
+}
+
 /// Those to try in turn. The last factorises.
 pub(super) fn recipes(nature: &Nature, ranks: Ranks) -> Result<Vec<Recipe>> {
-    let recipe =
-        |name, text: &str, is_definite| Recipe { name, preconditioner: text.into(), is_definite };
+    let recipe = |name, preconditioner: String| Recipe {
+        name,
+        budget: BUDGETS[usize::from(preconditioner == SCHWARZ)],
+        is_definite: name == "petsc-amg",
+        preconditioner,
+    };
     let multigrid = if has(ranks, c"hypre")? { BOOMER_AMG } else { AGGREGATION };
-    let within = |group: usize| {
-        format!(" -ksp_type preonly {multigrid}").replace(" -", &format!(" -fieldsplit_{group}_"))
+    let split = |whole: &str, parts: &[&str]| {
+        let within = |(group, part): (usize, &&str)| {
+            format!(" -ksp_type preonly {part}").replace(" -", &format!(" -fieldsplit_{group}_"))
+        };
+        whole.to_owned() + &String::from_iter(parts.iter().enumerate().map(within))
     };
-    let split =
-        |whole: &str, count: usize| whole.to_owned() + &String::from_iter((0..count).map(within));
-    let (fields, mut all) = (nature.is_multiplier.len(), Vec::new());
-    let is_coupled = fields > 1 && !nature.has_modes;
-    if nature.is_saddle() {
-        all.push(recipe("petsc-schur", &split(SADDLE, 2), false));
-    } else if is_coupled {
-        all.push(recipe("petsc-fieldsplit", &split("-pc_type fieldsplit", fields), false));
+    let (fields, schwarz) = (nature.is_multiplier.len(), recipe("petsc-asm", SCHWARZ.into()));
+    let mut all = if nature.size <= most_to_factorise(nature) {
+        Vec::new()
+    } else if nature.is_saddle() {
+        let pressure = if nature.is_heavy { multigrid } else { "-pc_type jacobi" };
+        vec![recipe("petsc-schur", split(SADDLE, &[multigrid, pressure])), schwarz]
+    } else if fields == 1 || nature.has_modes {
+        let method = if nature.has_modes { AGGREGATION } else { multigrid };
+        vec![recipe("petsc-amg", method.into()), schwarz]
     } else {
-        all.push(recipe("petsc-amg", if nature.has_modes { AGGREGATION } else { multigrid }, true));
-    }
-    all.push(recipe("petsc-asm", SCHWARZ, false));
-    let direct = match (has(ranks, c"mumps")?, has(ranks, c"superlu_dist")?) {
-        // Pivots may take more room than MUMPS foresees.
-        (true, _) => "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 100",
-        (_, true) => "-pc_type lu -pc_factor_mat_solver_type superlu_dist",
-        _ => "-pc_type redundant -redundant_pc_factor_shift_type nonzero",
+        let in_turn = split("-pc_type fieldsplit", &vec![multigrid; fields]);
+        match nature.is_weakly_coupled {
+            true => vec![recipe("petsc-fieldsplit", in_turn), schwarz],
+            false => vec![schwarz, recipe("petsc-fieldsplit", in_turn)],
+        }
     };
-    if nature.size <= SMALL[usize::from(is_coupled)] {
-        all.clear();
-    }
-    all.push(recipe("petsc-lu", direct, false));
+    all.push(recipe("petsc-lu", factorisation(nature, ranks)?.into()));
     Ok(all)
 }
