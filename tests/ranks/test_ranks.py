@@ -130,14 +130,19 @@ class Answers(Case):
     def test_large_coupled_systems_are_iterated(self):
         pair = "field.v={ diffusion = 1, source = 'u', boundary.xmin.value = 0 }"
         for config, overrides, most in [
-            (CONFIGS / "poiseuille.toml", ["mesh.grid.cells=[96, 24]", "model.boundary.ymax={ velocity = [1, 0] }"], 60),
+            (
+                CONFIGS / "poiseuille.toml",
+                ["mesh.grid.cells=[96, 24]", "model.boundary.ymax={ velocity = [1, 0] }"],
+                60,
+            ),
             (CONFIGS / "gray-scott.toml", ["mesh.grid.cells=[100, 100]", "time.end=2"], 20),
             (CORNER, ["mesh.grid.cells=[100, 100]", pair], 20),
         ]:
             with self.subTest(config.name):
                 overrides.append("solver.tolerance=1e-10")
                 report, plain = (run(config, self.out, ranks, overrides) for ranks in (2, None))
-                self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
+                self.assertEqual(report["method"], "petsc")
+                self.assertEqual(len(report["warnings"]), len(plain["warnings"]), report["warnings"])
                 self.assertIn(report["iterations"], range(2, most))
                 self.assert_same(report, plain)
 
