@@ -13,6 +13,12 @@ fn index<I: TryInto<usize> + Copy>(value: I) -> usize {
     value.try_into().unwrap_or(usize::MAX)
 }
 
+fn converted<I: Copy + Sync, T: Send>(items: &[I], rule: impl Fn(I) -> T + Sync) -> Vec<T> {
+    let mut copy = memory::reserved(items.len());
+    copy.par_extend(items.par_iter().with_min_len(vector::CHUNK).map(|&item| rule(item)));
+    copy
+}
+
 fn check_size(rows: usize, entries: usize) -> Result<()> {
     if rows.max(entries) > MAX_INDEX {
         return Err(Error::input(format!(
@@ -55,10 +61,18 @@ impl Matrix {
         let row = |i: usize| {
             (index(starts[i])..index(starts[i + 1])).map(|k| (index(columns[k]), values[k]))
         };
-        let fault = vector::in_chunks(size, &|mut rows| {
-            rows.find_map(|i| row(i).find_map(|(j, value)| check_entry(size, i, j, value).err()))
-        });
-        fault.into_iter().flatten().next().map_or(Ok(()), Err)?;
+        let is_tidy = |i: usize| {
+            let step = |(tidy, least), (j, value): (usize, f64)| {
+                (tidy & (least..size).contains(&j) & value.is_finite(), j.saturating_add(1))
+            };
+            row(i).fold((true, 0), step).0
+        };
+        if !vector::in_chunks(size, &|mut rows| rows.all(is_tidy)).contains(&false) {
+            let [starts, columns] =
+                [starts, columns].map(|list| converted(list, |k| index(k) as u32));
+            return Ok(Self::from_parts(size, starts, columns, converted(values, |value| value)));
+        }
+        (0..size).try_for_each(|i| row(i).try_for_each(|(j, a)| check_entry(size, i, j, a)))?;
         Ok(Self::from_rows(size, size, Vec::new, |entries, i, writer| {
             entries.clear();
             entries.extend(row(i));

@@ -180,10 +180,8 @@ impl<T: Precision> Stencil<T> {
                 if pair + 1 == pairs { 1 } else { (k + 2) * LANES },
             ];
             let (even, odd) = values[k * depth..][..2 * depth].split_at(depth);
-            if is_streamed {
-                (0..2 * depth).for_each(|e| fetch(values, k * depth + e, direction));
-            }
             for k in [k, k + 1] {
+                fetch(values, k * depth + depth / 2, direction);
                 fetch::<T>(bytemuck::cast_slice(leading), k, direction);
                 fetch(r, k, 1);
             }
@@ -193,6 +191,11 @@ impl<T: Precision> Stencil<T> {
             for &Term { entry, source, step } in fenced(terms.iter()) {
                 let (entry, source, step) =
                     (entry as usize, sources[source as usize], step as usize);
+                // One by one, since the processor drops most of a burst.
+                if is_streamed {
+                    fetch(values, k * depth + entry, direction);
+                    fetch(values, (k + 1) * depth + entry, direction);
+                }
                 first -= even[entry] * (Lanes::read(source, starts[step & 3]) - left);
                 second -= odd[entry] * (Lanes::read(source, starts[(step + 1) & 3]) - right);
             }
