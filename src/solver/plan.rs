@@ -262,7 +262,9 @@ impl Plan {
         let updated = self.instance.update(grounded.as_ref().unwrap_or(&self.system))?;
         if !updated && !self.choices.is_empty() {
             drop(grounded);
-            return self.set_up();
+            // PETSc declines a matrix of another kind, as when Stokes flow gains inertia.
+            let is_whole = matches!(self.instance, Instance::Whole(_));
+            return if is_whole { self.start_over() } else { self.set_up() };
         }
         self.setups += usize::from(updated);
         self.renew();

@@ -128,7 +128,7 @@ class Answers(Case):
         self.assertGreater(reports[2]["iterations"], 2 * reports[1]["iterations"])
 
     def test_large_coupled_systems_are_iterated(self):
-        pair = "field.v={ diffusion = 1, source = 'u', boundary.xmin.value = 0 }"
+        pair = "field.v={ diffusion = 1, source = '1 + u', boundary.xmin.value = 0 }"
         for config, overrides, most in [
             (
                 CONFIGS / "poiseuille.toml",
@@ -141,10 +141,15 @@ class Answers(Case):
             with self.subTest(config.name):
                 overrides.append("solver.tolerance=1e-10")
                 report, plain = (run(config, self.out, ranks, overrides) for ranks in (2, None))
-                self.assertEqual(report["method"], "petsc")
-                self.assertEqual(len(report["warnings"]), len(plain["warnings"]), report["warnings"])
+                self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
                 self.assertIn(report["iterations"], range(2, most))
                 self.assert_same(report, plain)
+
+    def test_a_flow_that_gains_inertia_needs_no_fallback(self):
+        overrides = ["mesh.grid.cells=[48, 48]", "parameters.reynolds=400"]
+        report, plain = (run(CONFIGS / "cavity.toml", self.out, ranks, overrides) for ranks in (2, None))
+        self.assertEqual(report["warnings"], plain["warnings"])
+        self.assert_same(report, plain)
 
     def test_the_direct_method_is_a_factorisation(self):
         larger = ["mesh.grid.cells=[150, 150]"]
