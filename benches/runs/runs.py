@@ -16,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,14 @@ AGREEMENT = 1e-6
 
 
 def make_mesh(name: str, dimension: int, size: float) -> None:
+    """In a process of its own, since the peak memory of this one counts as that of all it starts."""
+    if not (WORK / f"{name}.npz").exists():
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_mesh, name, dimension, size).result()
+
+
+def write_mesh(name: str, dimension: int, size: float) -> None:
     """A block with a hole, as a Gmsh file for us and as arrays for the peer."""
-    if (WORK / f"{name}.npz").exists():
-        return
     gmsh.initialize()
     for option, value in {"General.Terminal": 0, "Mesh.MeshSizeMax": size, "Mesh.Binary": 1}.items():
         gmsh.option.setNumber(option, value)
