@@ -70,12 +70,21 @@ pub(crate) struct Buffer<T> {
 
 impl<T: Pod + Default> Buffer<T> {
     pub(crate) fn zeroed(length: usize) -> Self {
+        Self::mapped_from(HUGE_PAGE / 4, length)
+    }
+
+    /// The same for one of dozens, whose partly used huge pages would add up.
+    pub(crate) fn one_of_many(length: usize) -> Self {
+        Self::mapped_from(2 * HUGE_PAGE, length)
+    }
+
+    fn mapped_from(least_bytes: usize, length: usize) -> Self {
         // Arrays that all began on a page boundary would compete for the same cache sets.
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let stagger = COUNT.fetch_add(1, Ordering::Relaxed) % 16 * 69 * CACHE_LINE;
         let (size, bytes) = (size_of::<T>(), length * size_of::<T>());
         let room = (bytes + stagger).next_multiple_of(HUGE_PAGE) + HUGE_PAGE;
-        let mut mapped = (bytes >= HUGE_PAGE / 4).then(|| MmapMut::map_anon(room).ok()).flatten();
+        let mut mapped = (bytes >= least_bytes).then(|| MmapMut::map_anon(room).ok()).flatten();
         let (allocated, skipped) = match &mut mapped {
             Some(pages) => {
                 request_huge_pages(pages);

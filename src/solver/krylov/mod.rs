@@ -43,7 +43,10 @@ pub(crate) struct Workspace(Vec<Buffer<f64>>);
 impl Workspace {
     /// `count` vectors of this length, with arbitrary contents.
     pub(crate) fn vectors(&mut self, count: usize, length: usize) -> &mut [Buffer<f64>] {
-        self.0.resize_with(count.max(self.0.len()), || Buffer::zeroed(length));
+        /// Only the basis of GMRES has more.
+        const FEW: usize = 8;
+        let vector = if count <= FEW { Buffer::zeroed } else { Buffer::one_of_many };
+        self.0.resize_with(count.max(self.0.len()), || vector(length));
         &mut self.0[..count]
     }
 

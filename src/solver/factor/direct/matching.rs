@@ -31,11 +31,12 @@ fn is_mostly_mirrored(matrix: &Matrix) -> bool {
     mirrored.count() as f64 >= needed
 }
 
-/// Minimises the sum of the costs −log|aᵢⱼ|. Each row and column has a price, such that no cost is
-/// below the two prices of its entry together, and a matched entry's equals them.
+/// Minimises the sum of the costs −⌊log₂|aᵢⱼ|⌋; whole numbers tie often, which ends searches early.
+/// Each row and column has a price, such that no cost is below the two prices of its entry together,
+/// and a matched entry's equals them.
 pub(super) fn matched(matrix: &Matrix) -> Vec<u32> {
     let (size, (_, columns, values)) = (matrix.rows(), matrix.parts());
-    let costs: Vec<f64> = values.iter().map(|value| -libm::log(value.abs())).collect();
+    let costs: Vec<f64> = values.iter().map(|value| -libm::log2(value.abs()).floor()).collect();
     let row = |i: usize| {
         matrix.span(i).map(|k| (columns[k] as usize, costs[k])).filter(|entry| entry.1.is_finite())
     };

@@ -167,10 +167,14 @@ fn an_update_follows_the_values_wherever_they_are_stored() {
 }
 
 #[test]
-fn the_matching_has_the_largest_product() {
+fn the_matching_has_the_largest_product_of_binary_magnitudes() {
+    fn magnitude(value: f64) -> f64 {
+        f64::from_bits(value.to_bits() & f64::INFINITY.to_bits())
+    }
     fn best(matrix: &Matrix, j: usize, taken: u32) -> f64 {
         let free = (0..matrix.rows()).filter(|i| taken >> i & 1 == 0);
-        let products = free.map(|i| matrix.get(i, j).abs() * best(matrix, j + 1, taken | 1 << i));
+        let products =
+            free.map(|i| magnitude(matrix.get(i, j)) * best(matrix, j + 1, taken | 1 << i));
         products.reduce(f64::max).unwrap_or(1.0)
     }
     let mut random = Rng::with_seed(4);
@@ -178,8 +182,8 @@ fn the_matching_has_the_largest_product() {
         let entry = |_| (random.usize(..6), random.usize(..6), signed(&mut random).powi(5));
         let matrix = system(6, &(0..22).map(entry).collect()).matrix;
         let mut rows = matching::matched(&matrix);
-        let product: f64 = (0..6).map(|j| matrix.get(rows[j] as usize, j).abs()).product();
-        assert!(product >= (1.0 - 1e-12) * best(&matrix, 0, 0));
+        let product: f64 = (0..6).map(|j| magnitude(matrix.get(rows[j] as usize, j))).product();
+        assert_eq!(product, best(&matrix, 0, 0));
         rows.sort_unstable();
         assert_eq!(rows, [0, 1, 2, 3, 4, 5]);
     }
