@@ -2,6 +2,7 @@
 
 import _thread
 import json
+import signal
 import subprocess
 import sys
 import threading
@@ -20,6 +21,8 @@ ENDLESS = {"mesh.grid.cells": [2000], "time": {"end": 1, "step": 1e-6}}
 @contextmanager
 def interrupted(meanwhile=lambda: None):
     """Presses Ctrl-C from another thread, which can run only if the work has released the interpreter's lock."""
+    # A shell's background job inherits an ignored SIGINT, and would never stop.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(1, lambda: (meanwhile(), _thread.interrupt_main()))
     timer.start()
     try:
