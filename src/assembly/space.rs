@@ -20,7 +20,7 @@ use crate::ranks::{Halo, Ranks, Sharing};
 use crate::sparse::vector;
 
 /// Fewer unknowns than this are not worth a thread.
-const LEAST_SHARE: usize = 2048;
+const LEAST_SHARE: usize = 200;
 
 /// Where a field exists and where it jumps.
 #[derive(Clone, PartialEq)]

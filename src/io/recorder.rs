@@ -294,7 +294,7 @@ impl Recorder {
         let figures = match self.ranks.is_alone() {
             // Each of these takes one thread about as long as the other, so they go side by side.
             true => {
-                let (written, figures) = rayon::join(fields, || self.figures(last));
+                let (written, figures) = crate::parallel::join(fields, || self.figures(last));
                 written.and(figures)?
             }
             false => fields().and_then(|()| self.figures(last))?,

@@ -7,6 +7,9 @@ use super::matrix::{AHEAD, WINDOW};
 use super::memory::prefetch;
 use super::{Matrix, vector};
 
+/// The rows whose products are held at a time.
+const BATCH: usize = 256;
+
 impl Matrix {
     /// Row `i` times `x`.
     #[inline(always)]
@@ -107,6 +110,13 @@ impl Matrix {
         }
     }
 
+    /// The rows in one task of a product. A power of two of tasks divides evenly among threads.
+    pub(super) fn task_rows(&self) -> usize {
+        const ENTRIES: usize = 1 << 15;
+        let tasks = self.entry_count().div_ceil(ENTRIES).next_power_of_two();
+        self.rows().div_ceil(tasks).next_multiple_of(BATCH).clamp(BATCH, vector::CHUNK)
+    }
+
     /// yᵢ ← `rule`(i, yᵢ, (Ax)ᵢ), in parallel.
     pub(crate) fn multiply_with(
         &self,
@@ -114,9 +124,8 @@ impl Matrix {
         y: &mut [f64],
         rule: impl Fn(usize, f64, f64) -> f64 + Sync,
     ) {
-        const BATCH: usize = 256;
         assert!(x.len() == self.column_count && y.len() == self.rows(), "mismatched lengths");
-        vector::fused([y], |rows, [y]| {
+        vector::in_pieces(self.task_rows(), [y], &|rows, [y]| {
             let mut products = [0.0; BATCH];
             for (first, y) in rows.step_by(BATCH).zip(y.chunks_mut(BATCH)) {
                 (0..BATCH).step_by(WINDOW).for_each(|k| prefetch(y, k));

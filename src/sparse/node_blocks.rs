@@ -83,7 +83,8 @@ impl<'a, const FIELDS: usize> NodeBlocks<'a, FIELDS> {
     pub(crate) fn multiply(self, x: &[f64], y: &mut [f64]) {
         let mut parts = y.chunks_mut(self.nodes);
         let x: [&[f64]; FIELDS] = from_fn(|g| &x[g * self.nodes..][..self.nodes]);
-        vector::fused(from_fn(|_| parts.next().unwrap_or_default()), |nodes, y: [_; FIELDS]| {
+        let y: [_; FIELDS] = from_fn(|_| parts.next().unwrap_or_default());
+        vector::in_pieces(self.matrix.task_rows() / FIELDS, y, &|nodes, y| {
             for (place, node) in nodes.enumerate() {
                 self.fetch_ahead(node);
                 let (blocks, mut sums) = (self.blocks(node), [0.0; FIELDS]);

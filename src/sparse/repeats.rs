@@ -142,7 +142,9 @@ impl Repeats {
 
     /// y ← Ax, for the `matrix` that this was made from.
     pub(crate) fn multiply(&self, matrix: &Matrix, x: &[f64], y: &mut [f64]) {
-        vector::fused([y], |rows, [y]| {
+        let has_runs = self.0.iter().any(Option::is_some);
+        let piece = if has_runs { vector::CHUNK } else { matrix.task_rows() };
+        vector::in_pieces(piece, [y], &|rows, [y]| {
             match self.0.get(rows.start / vector::CHUNK) {
                 Some(Some(runs)) => vectorised(
                     #[inline(always)]

@@ -19,24 +19,25 @@ pub(crate) fn fused<T: Send, const OUTPUTS: usize, const SUMS: usize>(
     outputs: [&mut [T]; OUTPUTS],
     kernel: impl Fn(Range<usize>, [&mut [T]; OUTPUTS]) -> [f64; SUMS] + Sync,
 ) -> [f64; SUMS] {
-    fused_erased(outputs, &kernel)
+    in_pieces(CHUNK, outputs, &kernel)
 }
 
 type Kernel<'a, T, const OUTPUTS: usize, const SUMS: usize> =
     dyn Fn(Range<usize>, [&mut [T]; OUTPUTS]) -> [f64; SUMS] + Sync + 'a;
 
-/// Compiled once for all kernels.
-fn fused_erased<T: Send, const OUTPUTS: usize, const SUMS: usize>(
+/// The same in chunks of the length `piece`, and compiled once for all kernels.
+pub(super) fn in_pieces<T: Send, const OUTPUTS: usize, const SUMS: usize>(
+    piece: usize,
     outputs: [&mut [T]; OUTPUTS],
     kernel: &Kernel<T, OUTPUTS, SUMS>,
 ) -> [f64; SUMS] {
     let length = outputs[0].len();
-    if length <= CHUNK {
+    if length <= piece {
         return kernel(0..length, outputs);
     }
-    let mut chunks = outputs.map(|output| output.chunks_mut(CHUNK));
+    let mut chunks = outputs.map(|output| output.chunks_mut(piece));
     let mut parts = || chunks.each_mut().map(|rest| rest.next().unwrap_or_default());
-    let tasks = parallel::ranges(length, CHUNK).map(|range| (range, parts()));
+    let tasks = parallel::ranges(length, piece).map(|range| (range, parts()));
     add_in_order(parallel::map(tasks, |(range, parts)| kernel(range, parts)))
 }
 

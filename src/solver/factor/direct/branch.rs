@@ -57,7 +57,7 @@ fn both<R: Send>(
     [first, second]: &mut [Branch; 2],
     task: &(dyn Fn(&mut Branch) -> R + Sync),
 ) -> (R, R) {
-    rayon::join(|| task(first), || task(second))
+    crate::parallel::join(|| task(first), || task(second))
 }
 
 impl Branch {

@@ -137,7 +137,8 @@ fn levels(
         coarser.map(|coarser| Some((prolongation, restriction, coarser)))
     };
     // Each has steps that are serial, which the other fills.
-    let (smoother, coarser) = rayon::join(|| Ldu::new(&paired, &graph, &order, rules), coarser);
+    let (smoother, coarser) =
+        crate::parallel::join(|| Ldu::new(&paired, &graph, &order, rules), coarser);
     let level = SparseLevel::new(System::plain(matrix), Box::new(smoother?));
     Ok(match coarser? {
         None => vec![Box::new(level)],

@@ -207,7 +207,7 @@ impl<T: Precision> Strip<T> {
         let mut rising = Run::new((lines.start..meeting).collect(), 1, packing);
         let mut falling = Run::new((meeting + 1..lines.end).rev().collect(), -1, packing);
         let mut middle = Run::new(vec![meeting], 1, packing);
-        let (below, above) = rayon::join(
+        let (below, above) = crate::parallel::join(
             || rising.factorise(stencil, packing, form),
             || falling.factorise(stencil, packing, form),
         );

@@ -64,7 +64,7 @@ impl<T: Precision> Illu<T> {
             own.iter_mut()
                 .zip(&*middle.y)
                 .for_each(|(x, &y)| *x = if from_zero { y } else { (*x + y).flushed() });
-            rayon::join(
+            crate::parallel::join(
                 || sides[0].backward(packing, &middle.y, below, owned.start, from_zero),
                 || sides[1].backward(packing, &middle.y, above, meeting + 1, from_zero),
             );

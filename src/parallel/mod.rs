@@ -3,10 +3,12 @@
 //! They reach rayon through one function that takes a `dyn Fn`. Rayon's iterators are compiled
 //! anew for each closure, which for this crate would double the time of a build.
 
+mod join;
+
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
+pub(crate) use join::join;
 
 /// The result of `task` for each item, in order. An item should be worth some microseconds.
 pub(crate) fn map<T: Send, R: Send>(
@@ -46,8 +48,14 @@ pub(crate) fn ranges(length: usize, piece: usize) -> impl Iterator<Item = Range<
 /// Runs `task` for each of `0..count`.
 #[inline(never)]
 pub(crate) fn run(count: usize, task: &(dyn Fn(usize) + Sync)) {
-    match count {
-        1 => task(0),
-        _ => (0..count).into_par_iter().for_each(task),
+    halve(0..count, task);
+}
+
+/// A free thread takes the largest half that is left, so each tends to keep its part of the data.
+fn halve(range: Range<usize>, task: &(dyn Fn(usize) + Sync)) {
+    if range.len() < 2 {
+        return range.for_each(task);
     }
+    let middle = range.start.midpoint(range.end);
+    join::both(&mut || halve(range.start..middle, task), &mut || halve(middle..range.end, task));
 }
