@@ -146,9 +146,36 @@ fn block_illu_with_one_sweep_and_with_two() {
         let tri = |matrix: Dense| keep(&matrix, |i, j| (i / fields).abs_diff(j / fields) <= 1);
         let once = blocks
             .preconditioner(inverse(&blocks.at(0, 0)), |i, g| inverse(&tri(blocks.schur(i, g))));
-        assert_inverse_is(&system, "method=illu", &once);
+        assert_inverse_is(&system, "method=illu illu.parallel=false", &once);
         let twice = 2.0 * &once - &once * dense(&system.matrix) * &once;
-        assert_inverse_is(&system, "method=illu illu.sweeps=2", &twice);
+        assert_inverse_is(&system, "method=illu illu.parallel=false illu.sweeps=2", &twice);
+    }
+}
+
+#[test]
+fn block_illu_from_both_ends() {
+    for (grid, fields) in [([9, 4], 2), ([7, 7], 3), ([5, 2], 2), ([6, 1], 2)] {
+        let system = random_system(&grid, fields, false);
+        let blocks = Blocks::new(&system, fields, grid[1]);
+        let (size, middle) = (blocks.size, grid[1] / 2);
+        let distance = |line: usize| line.abs_diff(middle);
+        let mut lines = Vec::from_iter(0..grid[1]);
+        lines.sort_by_key(|&line| std::cmp::Reverse(distance(line)));
+        let mut y = 0.0 * &blocks.a;
+        for i in lines {
+            let mut pivot = blocks.at(i, i);
+            for j in (0..grid[1]).filter(|&j| j.abs_diff(i) == 1 && distance(j) > distance(i)) {
+                let outer = y.view((j * size, j * size), (size, size)).into();
+                pivot -= blocks.at(i, j) * inverse(&outer) * blocks.at(j, i);
+            }
+            let pivot = keep(&pivot, |i, j| (i / fields).abs_diff(j / fields) <= 1);
+            y.view_mut((i * size, i * size), (size, size)).copy_from(&pivot);
+        }
+        let inward = &y + keep(&blocks.a, |i, j| distance(i / size) < distance(j / size));
+        let outward = &y + keep(&blocks.a, |i, j| distance(i / size) > distance(j / size));
+        let expected = inverse(&(inward * inverse(&y) * outward));
+        let expected = blocks.permutation.transpose() * expected * &blocks.permutation;
+        assert_inverse_is(&system, "method=illu", &expected);
     }
 }
 

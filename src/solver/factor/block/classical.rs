@@ -23,7 +23,9 @@ pub(crate) const METHOD: BuiltIn = BuiltIn {
         blocks.check_room(width)?;
         let mut inverses: Vec<Band> = Vec::new();
         for i in 0..blocks.rows.len() {
-            let pivot = blocks.schur_complement(i, inverses.last(), |_, _| true)?;
+            let pivot =
+                blocks
+                    .schur_complement(i, inverses.last().map(|last| (i - 1, last)), |_, _| true)?;
             inverses.push(pivot.factor()?.product_of_inverse_bands(width));
         }
         Ok(Box::new(Sweep::new(blocks, vec![inverses])))

@@ -5,11 +5,13 @@ use super::band::BandLu;
 use super::sweep::Sweep;
 use super::tridiagonal::Tridiagonal;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::solver::Preconditioner;
 use crate::solver::structure::System;
 use crate::sparse::Matrix;
 
-pub(crate) fn factor(system: &System) -> Result<Box<dyn Preconditioner>> {
+/// From `both_ends`, two threads eliminate towards the middle line.
+pub(crate) fn factor(system: &System, both_ends: bool) -> Result<Box<dyn Preconditioner>> {
     let has_lines = system.structure.grid.len() <= 2;
     let Some(lines) = has_lines.then(|| Tridiagonal::from_grid(system)).flatten() else {
         return Err(Error::input(
@@ -17,18 +19,33 @@ pub(crate) fn factor(system: &System) -> Result<Box<dyn Preconditioner>> {
              `block-ilu` and `multigraph` take any matrix",
         ));
     };
-    let fields = system.fields().len();
-    let mut pivots: Vec<BandLu> = Vec::new();
-    for j in 0..lines.rows.len() {
+    let (fields, count) = (system.fields().len(), lines.rows.len());
+    let pivot = |line: usize, eliminated: &[&(usize, BandLu)]| -> Result<_> {
         // The entries of the inverse that reach the three diagonals, and no more.
-        let inverse = pivots.last().map(|pivot| {
-            let couplings = reach(&lines.rows[j].lower) + reach(&lines.rows[j - 1].upper);
-            pivot.band_of_inverse(couplings + 2 * fields - 1)
-        });
+        let inverse = |(other, pivot): &(usize, BandLu)| {
+            let couplings =
+                reach(lines.coupling(line, *other)) + reach(lines.coupling(*other, line));
+            (*other, pivot.band_of_inverse(couplings + 2 * fields - 1))
+        };
+        let inverses = Vec::from_iter(eliminated.iter().copied().map(inverse));
+        let inverses = inverses.iter().map(|(other, inverse)| (*other, inverse));
         let neighbours = |i: usize, k: usize| (i / fields).abs_diff(k / fields) <= 1;
-        pivots.push(lines.schur_complement(j, inverse.as_ref(), neighbours)?.factor()?);
-    }
-    Ok(Box::new(Sweep::new(lines, vec![pivots])))
+        Ok((line, lines.schur_complement(line, inverses, neighbours)?.factor()?))
+    };
+    let middle = if both_ends { count / 2 } else { count - 1 };
+    let sides = [Vec::from_iter(0..middle), (middle + 1..count).rev().collect()];
+    let sides = parallel::map(sides, |side| {
+        side.into_iter().try_fold(Vec::new(), |mut done, line| {
+            done.push(pivot(line, done.last().as_slice())?);
+            Ok(done)
+        })
+    });
+    let sides = sides.into_iter().collect::<Result<Vec<_>>>()?;
+    let last = pivot(middle, &Vec::from_iter(sides.iter().filter_map(|side| side.last())))?;
+    let mut pivots = Vec::from_iter(sides.into_iter().flatten().chain([last]));
+    pivots.sort_by_key(|pivot| pivot.0);
+    let pivots = pivots.into_iter().map(|pivot| pivot.1).collect();
+    Ok(Box::new(Sweep::towards(middle, lines, vec![pivots])))
 }
 
 /// The greatest distance of an entry from the diagonal.

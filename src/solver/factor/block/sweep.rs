@@ -1,7 +1,8 @@
-//! Applying a block factorisation: forward through the blocks, then backward.
+//! Applying a block factorisation: inwards to the block that was eliminated last, then outwards.
 
 use super::band::{Band, BandLu};
 use super::tridiagonal::{Tridiagonal, add_product};
+use crate::parallel;
 use crate::solver::Preconditioner;
 
 /// What stands for the inverse of a pivot block.
@@ -34,42 +35,67 @@ impl Inverse for BandLu {
 pub(super) struct Sweep<Pivot> {
     blocks: Tridiagonal,
     factorisations: Vec<Vec<Pivot>>,
+    /// The block that was eliminated last. Those on its two sides do not wait for each other.
+    middle: usize,
     work: Vec<f64>,
 }
 
 impl<Pivot: Inverse> Sweep<Pivot> {
+    /// For blocks that were eliminated in their order.
     pub(super) fn new(blocks: Tridiagonal, factorisations: Vec<Vec<Pivot>>) -> Self {
-        Self { work: vec![0.0; blocks.order.len()], blocks, factorisations }
+        Self::towards(blocks.rows.len().saturating_sub(1), blocks, factorisations)
+    }
+
+    /// For blocks that were eliminated from both ends.
+    pub(super) fn towards(
+        middle: usize,
+        blocks: Tridiagonal,
+        factorisations: Vec<Vec<Pivot>>,
+    ) -> Self {
+        Self { work: vec![0.0; blocks.order.len()], blocks, factorisations, middle }
     }
 
     fn solve(&mut self, transposed: bool, r: &[f64], z: &mut [f64]) {
-        let Self { blocks, factorisations, work } = self;
-        // The couplings of block i + 1 to block i and back, which transposing exchanges.
-        let couplings = |i: usize| match (&blocks.rows[i + 1].lower, &blocks.rows[i].upper) {
-            (lower, upper) if transposed => (upper, lower),
-            both => both,
+        let (blocks, middle, work) = (&self.blocks, self.middle, &mut self.work);
+        let subtract = |y: &mut [f64], own: usize, other: usize, x: &[f64]| {
+            let (rows, columns) = if transposed { (other, own) } else { (own, other) };
+            add_product(y, -1.0, blocks.coupling(rows, columns), transposed, x);
         };
-        let mut correction = Vec::new();
         z.fill(0.0);
-        for pivots in factorisations {
+        for pivots in &self.factorisations {
             work.iter_mut().zip(&blocks.order).for_each(|(w, &i)| *w = r[i as usize]);
-            for (i, pivot) in pivots.iter().enumerate() {
-                let (earlier, own) =
-                    work[..blocks.range(i).end].split_at_mut(blocks.range(i).start);
-                if i > 0 {
-                    let previous = &earlier[blocks.range(i - 1)];
-                    add_product(own, -1.0, couplings(i - 1).0, transposed, previous);
+            let mut rest = &mut work[..];
+            let cut = |i| Some((i, rest.split_off_mut(..blocks.range(i).len())?));
+            let mut parts = Vec::from_iter((0..pivots.len()).filter_map(cut));
+            let Some((before, [(_, centre), after @ ..])) = parts.split_at_mut_checked(middle)
+            else {
+                return;
+            };
+            after.reverse();
+            let mut sides = Vec::from_iter([before, after].into_iter().filter(|s| !s.is_empty()));
+
+            let ends = parallel::map(&mut sides, |side| {
+                let mut previous: Option<(usize, &[f64])> = None;
+                for (i, own) in side.iter_mut() {
+                    previous.inspect(|(other, x)| subtract(own, *i, *other, x));
+                    pivots[*i].apply_in_place(transposed, own);
+                    previous = Some((*i, own));
                 }
-                pivot.apply_in_place(transposed, own);
-            }
-            for (i, pivot) in pivots.iter().enumerate().rev().skip(1) {
-                correction.clear();
-                correction.resize(blocks.range(i).len(), 0.0);
-                let next = &work[blocks.range(i + 1)];
-                add_product(&mut correction, -1.0, couplings(i).1, transposed, next);
-                pivot.apply_in_place(transposed, &mut correction);
-                work[blocks.range(i)].iter_mut().zip(&correction).for_each(|(w, c)| *w += c);
-            }
+                previous
+            });
+            ends.into_iter().flatten().for_each(|(other, x)| subtract(centre, middle, other, x));
+            pivots[middle].apply_in_place(transposed, centre);
+            parallel::map(sides, |side| {
+                let (mut next, mut correction) = ((middle, &**centre), Vec::new());
+                for (i, own) in side.iter_mut().rev() {
+                    correction.clear();
+                    correction.resize(own.len(), 0.0);
+                    subtract(&mut correction, *i, next.0, next.1);
+                    pivots[*i].apply_in_place(transposed, &mut correction);
+                    own.iter_mut().zip(&correction).for_each(|(w, c)| *w += c);
+                    next = (*i, own);
+                }
+            });
             work.iter().zip(&blocks.order).for_each(|(w, &i)| z[i as usize] += w);
         }
     }

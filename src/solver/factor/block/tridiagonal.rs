@@ -100,26 +100,33 @@ impl Tridiagonal {
         Band::from_entries(diagonal.rows(), &entries, self.order.len())
     }
 
-    /// The diagonal block less the entries of L·`inverse`·U that `keep` admits, where `inverse`
-    /// stands for that of the previous pivot block.
-    pub(super) fn schur_complement(
+    /// What links the rows of one block with the columns of the next or the previous one.
+    pub(super) fn coupling(&self, rows: usize, columns: usize) -> &Matrix {
+        if columns < rows { &self.rows[rows].lower } else { &self.rows[rows].upper }
+    }
+
+    /// The diagonal block less the entries of L·inverse·U that `keep` admits, for each `eliminated`
+    /// neighbour and what stands for the inverse of its pivot.
+    pub(super) fn schur_complement<'a>(
         &self,
         block: usize,
-        inverse: Option<&Band>,
+        eliminated: impl IntoIterator<Item = (usize, &'a Band)>,
         keep: impl Fn(usize, usize) -> bool,
     ) -> Result<Band> {
-        let Some(inverse) = inverse else { return self.band(block, Vec::new()) };
-        let (lower, upper) = (&self.rows[block].lower, &self.rows[block - 1].upper);
-        let (mut entries, mut row) = (Vec::new(), vec![0.0; upper.rows()]);
-        for i in 0..lower.rows() {
-            for (p, value) in lower.entries(i) {
-                inverse.spread(p, inverse.columns(p), -value, &mut row);
-            }
-            for s in lower.entries(i).flat_map(|(p, _)| inverse.columns(p)) {
-                let left = std::mem::take(&mut row[s]);
-                if left != 0.0 {
-                    let kept = upper.entries(s).filter(|&(k, _)| keep(i, k));
-                    entries.extend(kept.map(|(k, value)| (i, k, left * value)));
+        let mut entries = Vec::new();
+        for (other, inverse) in eliminated {
+            let (lower, upper) = (self.coupling(block, other), self.coupling(other, block));
+            let mut row = vec![0.0; upper.rows()];
+            for i in 0..lower.rows() {
+                for (p, value) in lower.entries(i) {
+                    inverse.spread(p, inverse.columns(p), -value, &mut row);
+                }
+                for s in lower.entries(i).flat_map(|(p, _)| inverse.columns(p)) {
+                    let left = std::mem::take(&mut row[s]);
+                    if left != 0.0 {
+                        let kept = upper.entries(s).filter(|&(k, _)| keep(i, k));
+                        entries.extend(kept.map(|(k, value)| (i, k, left * value)));
+                    }
                 }
             }
         }

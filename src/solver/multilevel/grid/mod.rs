@@ -151,7 +151,7 @@ fn line_factorisation(system: &System, settings: Settings) -> Result<Box<dyn Pre
     let level: Box<dyn Level<f64>> = if system.structure.blocks.len() > 1 {
         Box::new(SparseLevel::new(
             System::plain(system.matrix.clone()),
-            block::illu::factor(system)?,
+            block::illu::factor(system, settings.flag("parallel"))?,
         ))
     } else {
         let stencil =
