@@ -58,29 +58,52 @@ impl Matrix {
                 "the row starts must rise from 0 to the number of entries, {count}"
             )));
         }
-        let row = |i: usize| {
-            (index(starts[i])..index(starts[i + 1])).map(|k| (index(columns[k]), values[k]))
-        };
-        let is_tidy = |i: usize| {
-            let step = |(tidy, least), (j, value): (usize, f64)| {
-                (tidy & (least..size).contains(&j) & value.is_finite(), j.saturating_add(1))
-            };
-            row(i).fold((true, 0), step).0
-        };
-        if !vector::in_chunks(size, &|mut rows| rows.all(is_tidy)).contains(&false) {
-            let [starts, columns] =
-                [starts, columns].map(|list| converted(list, |k| index(k) as u32));
-            return Ok(Self::from_parts(size, starts, columns, converted(values, |value| value)));
+        // An index beyond 32 bits stays outside the matrix.
+        let narrow = |list| converted(list, |k| index(k).try_into().unwrap_or(u32::MAX));
+        let mut matrix =
+            Self::from_parts(size, narrow(starts), narrow(columns), converted(values, |a| a));
+        if matrix.sort_rows() {
+            return Ok(matrix);
         }
-        (0..size).try_for_each(|i| row(i).try_for_each(|(j, a)| check_entry(size, i, j, a)))?;
+        for i in 0..size {
+            matrix.span(i).try_for_each(|k| check_entry(size, i, index(columns[k]), values[k]))?;
+        }
         Ok(Self::from_rows(size, size, Vec::new, |entries, i, writer| {
             entries.clear();
-            entries.extend(row(i));
-            entries.sort_by_key(|&(j, _)| j);
+            entries.extend(matrix.entries(i));
             for same in entries.chunk_by(|a, b| a.0 == b.0) {
                 writer.push(same[0].0, same.iter().map(|&(_, value)| value).sum());
             }
         }))
+    }
+
+    /// Sorts each row in place, keeping the order of entries in the same column. Says whether all
+    /// are finite, inside the matrix and in places of their own.
+    fn sort_rows(&mut self) -> bool {
+        let (starts, width) = (&self.row_starts, self.column_count as u32);
+        let mut rest = (&mut self.columns[..], &mut self.values[..]);
+        let parts = parallel::ranges(starts.len() - 1, vector::CHUNK).map(|rows| {
+            let count = (starts[rows.end] - starts[rows.start]) as usize;
+            (rows, rest.0.split_off_mut(..count).zip(rest.1.split_off_mut(..count)))
+        });
+        let are_tidy = parallel::map(parts, |(rows, part)| {
+            let ((columns, values), mut entries) = (part.unwrap_or_default(), Vec::new());
+            let mut is_tidy = columns.iter().fold(true, |all, &j| all & (j < width))
+                & values.iter().fold(true, |all, value| all & value.is_finite());
+            for i in rows.clone() {
+                let [start, end] = [i, i + 1].map(|i| (starts[i] - starts[rows.start]) as usize);
+                let (columns, values) = (&mut columns[start..end], &mut values[start..end]);
+                if !columns.is_sorted_by(|a, b| a < b) {
+                    entries.clear();
+                    entries.extend(columns.iter().copied().zip(values.iter().copied()));
+                    entries.sort_by_key(|entry| entry.0);
+                    (0..entries.len()).for_each(|k| (columns[k], values[k]) = entries[k]);
+                    is_tidy &= columns.is_sorted_by(|a, b| a < b);
+                }
+            }
+            is_tidy
+        });
+        !are_tidy.contains(&false)
     }
 
     /// A square matrix with `size` rows from (row, column, value) triplets, counted from 0 and in

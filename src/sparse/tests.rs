@@ -43,6 +43,26 @@ fn the_galerkin_product_follows_the_definition() {
 }
 
 #[test]
+fn rows_in_any_order_give_the_same_matrix() {
+    let (matrix, mut random) =
+        (banded(3 * vector::CHUNK, 1, |i| i % 6), fastrand::Rng::with_seed(1));
+    // Each entry whole, and as two halves.
+    for copies in [1, 2] {
+        let (mut starts, mut entries) = (vec![0], Vec::new());
+        for i in 0..matrix.rows() {
+            let parts = |(j, value): (usize, f64)| vec![(j, value / copies as f64); copies];
+            entries.extend(matrix.entries(i).flat_map(parts));
+            random.shuffle(&mut entries[starts[i]..]);
+            starts.push(entries.len());
+        }
+        let (mut columns, values): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
+        assert!(Matrix::from_csr(&starts, &columns, &values).unwrap() == matrix);
+        columns[0] += 1 << 32;
+        assert!(Matrix::from_csr(&starts, &columns, &values).is_err());
+    }
+}
+
+#[test]
 fn threads_change_no_result() {
     let matrix = banded(5 * vector::CHUNK, 1, |i| i % 6);
     let [one, many] = [1, 7].map(|threads| {
