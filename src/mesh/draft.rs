@@ -1,17 +1,19 @@
 //! From elements as a file or an embedder lists them to a checked mesh.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
+
+use rustc_hash::FxBuildHasher;
 
 use super::gaps::{seam, touch};
 use super::geometry::{Bounds, Orientation, centre, orientation, shown};
 use super::grid::AXES;
 use super::refine::cut_into_simplices;
 use super::topology::TASK;
-use super::{
-    Boundary, CellKind, Data, Facet, Incidence, Mark, Mesh, NONE, Names, Place, Point, Region,
-};
+use super::{Boundary, CellKind, Data, Facet, Mark, Mesh, NONE, Names, Place, Point, Region};
 use crate::error::{Error, Result};
 use crate::parallel;
+use crate::sparse::memory::prefetch;
 
 /// A mesh of lower dimension than 3 may leave its line or plane by this share of its extent.
 const MAX_BULGE: f64 = 1e-7;
@@ -201,39 +203,57 @@ impl Draft {
         Ok(())
     }
 
+    /// For each of the `cells`, the first that has the same corners.
+    fn originals(&self, cells: &[&Element]) -> Vec<u32> {
+        // A sum does not depend on the order of the corners, and few different cells share it.
+        let mix = |&corner: &u32| FxBuildHasher.hash_one(corner).wrapping_pow(2) >> 32;
+        let sum = |cell| self.corners_of(cell).iter().map(mix).fold(0, u64::wrapping_add);
+        let mut keys = parallel::tabulate(cells.len(), |k| sum(cells[k]) << 32 | k as u64);
+        keys.sort_unstable();
+        let mut originals = Vec::from_iter(0..cells.len() as u32);
+        for alike in keys.chunk_by(|a, b| a >> 32 == b >> 32).filter(|alike| alike.len() > 1) {
+            let with_corners = |&key: &u64| {
+                let mut corners = self.corners_of(cells[key as u32 as usize]).to_vec();
+                corners.sort_unstable();
+                (corners, key as u32)
+            };
+            let mut alike = Vec::from_iter(alike.iter().map(with_corners));
+            alike.sort_unstable();
+            for same in alike.chunk_by(|a, b| a.0 == b.0) {
+                same.iter().for_each(|&(_, cell)| originals[cell as usize] = same[0].1);
+            }
+        }
+        originals
+    }
+
     /// One copy of each cell, simplices first; its zone; and the groups of the zones.
     /// That copy gets the data which a file gives for another only.
     fn distinct_cells(&mut self, dimension: usize) -> Result<(Vec<Element>, Vec<u32>, ZoneGroups)> {
         let cells: Vec<&Element> =
             self.elements.iter().filter(|element| element.form.dimension() == dimension).collect();
-        let key = |cell: u32| {
-            let (corners, mut key) = (self.corners_of(cells[cell as usize]), [NONE; 8]);
-            key[..corners.len()].copy_from_slice(corners);
-            key[..corners.len()].sort_unstable();
-            key
-        };
-        let lowest = Incidence::new(self.points.len(), cells.len(), |cell| [key(cell as u32)[0]]);
+        let originals = self.originals(&cells);
+        let mut copies = Vec::from_iter(originals.iter().zip(0..).filter(|pair| *pair.0 != pair.1));
+        if let Some(&(&first, copy)) = copies.first().filter(|_| self.is_strict) {
+            let [a, b] = [first, copy].map(|cell| cells[cell as usize].number);
+            return Err(Error::input(format!("elements {a} and {b} have the same corners")));
+        }
+        copies.sort_unstable();
         let mut zones = Names::<Vec<u32>>::default();
-        let (mut distinct, mut keys, mut groups) = (Vec::new(), Vec::new(), Vec::new());
-        let mut twins = Vec::new();
-        for point in 0..self.points.len() {
-            keys.clear();
-            keys.extend(lowest.of(point).iter().map(|&cell| (key(cell), cell)));
-            keys.sort_unstable();
-            for copies in keys.chunk_by(|a, b| a.0 == b.0) {
-                if self.is_strict && copies.len() > 1 {
-                    let [a, b] = [0, 1].map(|copy| cells[copies[copy].1 as usize].number);
-                    return Err(Error::input(format!(
-                        "elements {a} and {b} have the same corners"
-                    )));
-                }
-                groups.clear();
-                groups.extend(copies.iter().map(|&(_, cell)| cells[cell as usize].group));
-                let source = |copy: &(_, u32)| cells[copy.1 as usize].source as usize;
-                twins.extend(copies[1..].iter().map(|copy| [source(&copies[0]), source(copy)]));
-                let is_cube = cells[copies[0].1 as usize].form.corner_count() > dimension + 1;
-                distinct.push((is_cube, copies[0].1, zones.number(&groups[..]) as u32));
+        let (mut rest, mut groups, mut twins) = (&copies[..], Vec::new(), Vec::new());
+        let mut distinct = Vec::with_capacity(cells.len() - copies.len());
+        for (element, cell) in cells.iter().zip(0..).filter(|&(_, k)| originals[k as usize] == k) {
+            groups.clear();
+            groups.push(element.group);
+            while let [(first, copy), later @ ..] = rest
+                && **first == cell
+            {
+                let copy = cells[*copy as usize];
+                groups.push(copy.group);
+                twins.push([element.source as usize, copy.source as usize]);
+                rest = later;
             }
+            let is_cube = element.form.corner_count() > dimension + 1;
+            distinct.push((is_cube, cell, zones.number(&groups[..]) as u32));
         }
         distinct.sort_unstable();
         let (cells, zone) =
@@ -310,6 +330,10 @@ impl Draft {
         let first_fold = |range: Range<usize>| {
             let mut folded = None;
             for facet in range.flat_map(|cell| mesh.sides_of(cell)) {
+                // In a file's order, a cell's neighbours lie anywhere in memory.
+                if let Some(coming) = neighbours.fetch_ahead(facet) {
+                    prefetch(mesh.cell(coming).1, 0);
+                }
                 let Some(other) = neighbours.across(facet) else { continue };
                 let numbers = || [facet, other].map(|facet| cells[facet.cell as usize].number);
                 if neighbours.across(other) != Some(facet) {

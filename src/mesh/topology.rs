@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::CellKind;
 use crate::parallel;
+use crate::sparse::memory::prefetch;
 
 /// Stands for a vertex or cell where there is none.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -120,17 +121,35 @@ impl Neighbours {
         cell_at: impl Fn(usize) -> (CellKind, &'a [u32]) + Sync,
     ) -> Self {
         let across: Vec<_> = (0..sides * cell_count).map(|_| AtomicU32::new(NONE)).collect();
+        // For each set of corners, the set of sides that have one of them; a bit for each member.
+        let touching = CellKind::ALL.map(|kind| -> [u8; 256] {
+            std::array::from_fn(|corners| {
+                let has = |side: &&[usize]| side.iter().any(|local| corners >> local & 1 == 1);
+                kind.sides().iter().rev().fold(0, |set, side| set << 1 | u8::from(has(side)))
+            })
+        });
         let link = |found: &mut Vec<u128>, vertex: usize| {
             found.clear();
-            for &cell in around.of(vertex) {
+            for place in around.starts[vertex]..around.starts[vertex + 1] {
+                if let Some(&coming) = around.cells.get(place + 16) {
+                    prefetch(cell_at(coming as usize).1, 0);
+                }
+                let cell = around.cells[place];
                 let (kind, corners) = cell_at(cell as usize);
-                for (side, locals) in kind.sides().iter().enumerate() {
-                    if locals.iter().map(|&local| corners[local]).min() == Some(vertex as u32) {
-                        let key: Corners = locals.iter().map(|&local| corners[local]).collect();
-                        let [_, b, c, d] = key.sorted().0.map(u128::from);
-                        found
-                            .push(b << 96 | c << 64 | d << 32 | u128::from(8 * cell + side as u32));
-                    }
+                let [mut lower, mut own] = [0u8; 2];
+                for (local, &corner) in corners.iter().enumerate() {
+                    lower |= u8::from((corner as usize) < vertex) << local;
+                    own |= u8::from(corner as usize == vertex) << local;
+                }
+                let mut sides = touching[kind as usize][usize::from(own)]
+                    & !touching[kind as usize][usize::from(lower)];
+                while sides != 0 {
+                    let side = sides.trailing_zeros();
+                    sides &= sides - 1;
+                    let locals = kind.sides()[side as usize].iter();
+                    let key: Corners = locals.map(|&local| corners[local]).collect();
+                    let [_, b, c, d] = key.sorted().0.map(u128::from);
+                    found.push(b << 96 | c << 64 | d << 32 | u128::from(8 * cell + side));
                 }
             }
             found.sort_unstable();
@@ -146,6 +165,15 @@ impl Neighbours {
             vertices.for_each(|vertex| link(&mut found, vertex));
         });
         Self { sides, across: across.into_iter().map(AtomicU32::into_inner).collect() }
+    }
+
+    /// The cell across a facet some way after this one, whose own neighbours are fetched.
+    #[inline]
+    pub(super) fn fetch_ahead(&self, facet: Facet) -> Option<usize> {
+        let other =
+            *self.across.get((facet.cell as usize + 4) * self.sides + facet.side as usize)?;
+        prefetch(&self.across, other as usize / 8 * self.sides);
+        (other != NONE).then_some(other as usize / 8)
     }
 
     /// The other cell's side, or `None` on the exterior.

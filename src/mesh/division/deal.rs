@@ -45,28 +45,7 @@ fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
     let count = mesh.cell_count();
     match ranks > 1 && count >= FEW * ranks {
         #[cfg(feature = "mpi")]
-        true => by_metis(mesh, ranks),
+        true => super::graph::partition(mesh, ranks),
         _ => Ok((0..count).map(|cell| (cell * ranks / count) as u32).collect()),
     }
-}
-
-#[cfg(feature = "mpi")]
-fn by_metis(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
-    let failed = |cause: &dyn std::fmt::Display| {
-        crate::error::Error::input(format!(
-            "METIS cannot divide this mesh: {cause}; start from a coarser one, and use `refine`"
-        ))
-    };
-    let (neighbours, mut starts, mut others) = (mesh.neighbours(), vec![0], Vec::new());
-    for cell in 0..mesh.cell_count() {
-        let mut around = Vec::from_iter(mesh.sides_of(cell).filter_map(|f| neighbours.across(f)));
-        around.sort_unstable();
-        around.dedup_by_key(|other| other.cell);
-        others.extend(around.iter().map(|other| other.cell as metis::Idx));
-        starts.push(others.len().try_into().map_err(|error| failed(&error))?);
-    }
-    let graph = metis::Graph::new(1, ranks as metis::Idx, &starts, &others);
-    let mut owners = vec![0; mesh.cell_count()];
-    graph.map_err(|error| failed(&error))?.part_kway(&mut owners).map_err(|e| failed(&e))?;
-    Ok(owners.into_iter().map(|owner| owner as u32).collect())
 }

@@ -6,6 +6,8 @@
 mod collect;
 mod deal;
 mod extract;
+#[cfg(feature = "mpi")]
+mod graph;
 mod grid;
 mod piece;
 mod wire;
