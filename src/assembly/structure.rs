@@ -42,8 +42,9 @@ pub(crate) fn structure(problem: &Problem, columns: &[f64]) -> Structure {
         structure = structure.parents(Parents::new(levels, parents));
     }
     structure.is_flat = space.mesh.dimension() < 3;
+    structure = structure.first_order(first_order::interpolation(space));
     match space.ranks.is_alone() {
-        true => structure.first_order(first_order::interpolation(space)),
+        true => structure,
         false => Structure { sharing: space.sharing.clone(), ..structure },
     }
 }

@@ -145,6 +145,30 @@ class Answers(Case):
                 self.assertIn(report["iterations"], range(2, most))
                 self.assert_same(report, plain)
 
+    def test_second_order_elasticity_is_coarsened_to_first_order(self):
+        # A roller fixes one component only.
+        sides = "xmin.displacement = [0, 0], ymin.displacement_y = 0, ymax.traction = [1, -2]"
+        model = f'model={{ name = "elasticity", young = 1, poisson = 0.3, order = 2, boundary = {{ {sides} }} }}'
+        config = self.folder / "plate.toml"
+        config.write_text("")
+        for cells in (12, 48):
+            with self.subTest(cells):
+                overrides = [model, f"mesh.grid.cells=[{cells}, {cells}]", "solver.tolerance=1e-10"]
+                report, plain = (run(config, self.out, ranks, overrides) for ranks in (3, None))
+                self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
+                self.assertIn(report["iterations"], range(2, 40))
+                self.assert_same(report, plain)
+
+    def test_a_large_mesh_is_dealt_out_evenly(self):
+        config = self.folder / "disc.toml"
+        shape = '{ name = "disc", circle = { center = [0, 0], radius = 1 } }'
+        field = "diffusion = 1\nsource = 'x + 2'\nboundary.all.value = 0"
+        config.write_text(f"[mesh]\nsize = 0.012\nshape = [{shape}]\n[field.u]\n{field}\n[output]\nhtml = false")
+        self.assert_same(run(config, self.out, 2), run(config, self.folder / "plain"))
+        counts = [read(piece).GetNumberOfCells() for piece in self.out.rglob("*.vtu")]
+        self.assertEqual(len(counts), 2)
+        self.assertGreater(min(counts), max(20_000, 0.93 * max(counts)))
+
     def test_a_flow_that_gains_inertia_needs_no_fallback(self):
         overrides = ["mesh.grid.cells=[48, 48]", "parameters.reynolds=400"]
         report, plain = (run(CONFIGS / "cavity.toml", self.out, ranks, overrides) for ranks in (2, None))

@@ -16,19 +16,24 @@ typedef struct {
   MPI_Comm ranks;
   Mat matrix;
   Vec right, solution;
+  /* Where there is a level of first order. */
+  Mat prolongation, coarse;
+  MatNullSpace coarse_modes;
   KSP krylov;
-  /* This rank has so many rows, from this one on. */
-  PetscInt count, first;
   int (*goes_on)(void *listener, int64_t iteration, double residual);
   void *listener;
 } Engine;
 
-/* Compressed rows, the number in the whole of each unknown, and the rows that this rank owns. */
+/* The number in the whole of each unknown. This rank owns so many of them, from the `first` on. */
+typedef struct {
+  const uint64_t *numbers;
+  const uint32_t *owned;
+  int64_t count, first, block;
+} Layout;
+
 typedef struct {
   const uint32_t *starts, *columns;
   const double *values;
-  const uint64_t *numbers;
-  const uint32_t *owned;
 } Rows;
 
 static char message[1024];
@@ -90,77 +95,70 @@ static PetscErrorCode test(KSP krylov, PetscInt iteration, PetscReal residual,
   return 0;
 }
 
-int fluxgrid_petsc_create(int is_alone, int64_t count, int64_t first, int64_t block,
-                          const Rows *rows, const char *prefix, Engine **made) {
+/* With room for the `rows`, in the layouts of its image and its domain. */
+static PetscErrorCode make_matrix(MPI_Comm ranks, const Layout *image, const Layout *domain,
+                                  const Rows *rows, const char *prefix, Mat *made) {
   PetscInt *near, *far;
-  PetscCall(PetscNew(made));
-  Engine *engine = *made;
-  engine->ranks = is_alone ? PETSC_COMM_SELF : PETSC_COMM_WORLD;
-  engine->count = (PetscInt)count, engine->first = (PetscInt)first;
-  PetscCall(PetscCalloc2(count, &near, count, &far));
-  for (int64_t i = 0; i < count; i++) {
-    for (uint32_t k = rows->starts[rows->owned[i]]; k < rows->starts[rows->owned[i] + 1]; k++) {
-      int is_near = rows->numbers[rows->columns[k]] - (uint64_t)first < (uint64_t)count;
-      (is_near ? near : far)[i]++;
+  PetscCall(PetscCalloc2(image->count, &near, image->count, &far));
+  for (int64_t i = 0; i < image->count; i++) {
+    for (uint32_t k = rows->starts[image->owned[i]]; k < rows->starts[image->owned[i] + 1]; k++) {
+      uint64_t place = domain->numbers[rows->columns[k]] - (uint64_t)domain->first;
+      (place < (uint64_t)domain->count ? near : far)[i]++;
     }
   }
-  PetscCall(MatCreate(engine->ranks, &engine->matrix));
-  Mat matrix = engine->matrix;
-  PetscCall(MatSetSizes(matrix, engine->count, engine->count, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetBlockSize(matrix, (PetscInt)block));
-  PetscCall(MatSetType(matrix, MATAIJ));
-  PetscCall(MatSetOptionsPrefix(matrix, prefix));
-  PetscCall(MatSetFromOptions(matrix));
-  PetscCall(MatSeqAIJSetPreallocation(matrix, 0, near));
-  PetscCall(MatMPIAIJSetPreallocation(matrix, 0, near, 0, far));
+  PetscCall(MatCreate(ranks, made));
+  PetscCall(MatSetSizes(*made, (PetscInt)image->count, (PetscInt)domain->count, PETSC_DETERMINE,
+                        PETSC_DETERMINE));
+  PetscCall(MatSetBlockSizes(*made, (PetscInt)image->block, (PetscInt)domain->block));
+  PetscCall(MatSetType(*made, MATAIJ));
+  PetscCall(MatSetOptionsPrefix(*made, prefix));
+  PetscCall(MatSetFromOptions(*made));
+  PetscCall(MatSeqAIJSetPreallocation(*made, 0, near));
+  PetscCall(MatMPIAIJSetPreallocation(*made, 0, near, 0, far));
   PetscCall(PetscFree2(near, far));
-  PetscCall(MatSetOption(matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
-  PetscCall(MatCreateVecs(matrix, &engine->solution, &engine->right));
-  PetscCall(KSPCreate(engine->ranks, &engine->krylov));
-  PetscCall(KSPSetOptionsPrefix(engine->krylov, prefix));
-  PetscCall(KSPSetOperators(engine->krylov, matrix, matrix));
-  return KSPSetTolerances(engine->krylov, 0, 0, PETSC_DEFAULT, PETSC_MAX_INT);
+  return MatSetOption(*made, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE);
 }
 
-int fluxgrid_petsc_fill(Engine *engine, const Rows *rows, int is_symmetric) {
+static PetscErrorCode fill(Mat matrix, const Layout *image, const Layout *domain, const Rows *rows) {
   PetscInt longest = 0, *columns;
   PetscScalar *values;
-  for (PetscInt i = 0; i < engine->count; i++) {
-    const uint32_t *span = rows->starts + rows->owned[i];
+  for (int64_t i = 0; i < image->count; i++) {
+    const uint32_t *span = rows->starts + image->owned[i];
     longest = PetscMax(longest, (PetscInt)(span[1] - span[0]));
   }
   PetscCall(PetscMalloc2(longest, &columns, longest, &values));
-  for (PetscInt i = 0; i < engine->count; i++) {
-    const uint32_t *span = rows->starts + rows->owned[i];
-    PetscInt row = engine->first + i, length = (PetscInt)(span[1] - span[0]), ascends = 1;
+  for (int64_t i = 0; i < image->count; i++) {
+    const uint32_t *span = rows->starts + image->owned[i];
+    PetscInt row = (PetscInt)(image->first + i), length = (PetscInt)(span[1] - span[0]), ascends = 1;
     for (PetscInt k = 0; k < length; k++) {
-      columns[k] = (PetscInt)rows->numbers[rows->columns[span[0] + k]];
+      columns[k] = (PetscInt)domain->numbers[rows->columns[span[0] + k]];
       values[k] = rows->values[span[0] + k];
       ascends &= k == 0 || columns[k - 1] < columns[k];
     }
     if (!ascends) PetscCall(PetscSortIntWithScalarArray(length, columns, values));
-    PetscCall(MatSetValues(engine->matrix, 1, &row, length, columns, values, INSERT_VALUES));
+    PetscCall(MatSetValues(matrix, 1, &row, length, columns, values, INSERT_VALUES));
   }
   PetscCall(PetscFree2(columns, values));
-  PetscCall(MatAssemblyBegin(engine->matrix, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(engine->matrix, MAT_FINAL_ASSEMBLY));
-  return MatSetOption(engine->matrix, MAT_SYMMETRIC, is_symmetric ? PETSC_TRUE : PETSC_FALSE);
+  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  return MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY);
 }
 
-static PetscErrorCode load(Engine *engine, Vec vector, const uint32_t *owned, const double *values) {
+static PetscErrorCode load(Vec vector, const Layout *layout, const double *values) {
   PetscScalar *entries;
   PetscCall(VecGetArrayWrite(vector, &entries));
-  for (PetscInt i = 0; i < engine->count; i++) entries[i] = values[owned[i]];
+  for (int64_t i = 0; i < layout->count; i++) entries[i] = values[layout->owned[i]];
   return VecRestoreArrayWrite(vector, &entries);
 }
 
-int fluxgrid_petsc_set_modes(Engine *engine, const uint32_t *owned, int count,
-                             const double *const *modes) {
-  Vec *basis;
-  MatNullSpace space;
-  PetscCall(VecDuplicateVecs(engine->solution, count, &basis));
+/* The span of the `modes` in the domain of the `matrix`. */
+static PetscErrorCode make_space(Mat matrix, const Layout *domain, int count,
+                                 const double *const *modes, MatNullSpace *made) {
+  Vec model, *basis;
+  PetscCall(MatCreateVecs(matrix, &model, NULL));
+  PetscCall(VecDuplicateVecs(model, count, &basis));
+  PetscCall(VecDestroy(&model));
   for (int k = 0; k < count; k++) {
-    PetscCall(load(engine, basis[k], owned, modes[k]));
+    PetscCall(load(basis[k], domain, modes[k]));
     for (int earlier = 0; earlier < k; earlier++) {
       PetscScalar share;
       PetscCall(VecDot(basis[k], basis[earlier], &share));
@@ -168,13 +166,48 @@ int fluxgrid_petsc_set_modes(Engine *engine, const uint32_t *owned, int count,
     }
     PetscCall(VecNormalize(basis[k], NULL));
   }
-  PetscCall(MatNullSpaceCreate(engine->ranks, PETSC_FALSE, count, basis, &space));
-  PetscCall(MatSetNearNullSpace(engine->matrix, space));
-  PetscCall(MatNullSpaceDestroy(&space));
+  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)matrix), PETSC_FALSE, count, basis, made));
   return VecDestroyVecs(count, &basis);
 }
 
-int fluxgrid_petsc_configure(Engine *engine, int group_count, const uint32_t *groups) {
+int fluxgrid_petsc_create(int is_alone, const Layout *layout, const Rows *rows, const char *prefix,
+                          Engine **made) {
+  PetscCall(PetscNew(made));
+  Engine *engine = *made;
+  engine->ranks = is_alone ? PETSC_COMM_SELF : PETSC_COMM_WORLD;
+  PetscCall(make_matrix(engine->ranks, layout, layout, rows, prefix, &engine->matrix));
+  PetscCall(MatCreateVecs(engine->matrix, &engine->solution, &engine->right));
+  PetscCall(KSPCreate(engine->ranks, &engine->krylov));
+  PetscCall(KSPSetOptionsPrefix(engine->krylov, prefix));
+  PetscCall(KSPSetOperators(engine->krylov, engine->matrix, engine->matrix));
+  return KSPSetTolerances(engine->krylov, 0, 0, PETSC_DEFAULT, PETSC_MAX_INT);
+}
+
+int fluxgrid_petsc_fill(Engine *engine, const Layout *layout, const Rows *rows, int is_symmetric) {
+  PetscCall(fill(engine->matrix, layout, layout, rows));
+  return MatSetOption(engine->matrix, MAT_SYMMETRIC, is_symmetric ? PETSC_TRUE : PETSC_FALSE);
+}
+
+int fluxgrid_petsc_set_modes(Engine *engine, const Layout *layout, int count,
+                             const double *const *modes) {
+  MatNullSpace space;
+  PetscCall(make_space(engine->matrix, layout, count, modes, &space));
+  PetscCall(MatSetNearNullSpace(engine->matrix, space));
+  return MatNullSpaceDestroy(&space);
+}
+
+int fluxgrid_petsc_coarsen(Engine *engine, const Layout *fine, const Layout *coarse,
+                           const Rows *rows, int count, const double *const *modes) {
+  PC preconditioner;
+  PetscCall(make_matrix(engine->ranks, fine, coarse, rows, NULL, &engine->prolongation));
+  PetscCall(fill(engine->prolongation, fine, coarse, rows));
+  PetscCall(make_space(engine->prolongation, coarse, count, modes, &engine->coarse_modes));
+  PetscCall(KSPGetPC(engine->krylov, &preconditioner));
+  return PCMGSetInterpolation(preconditioner, 1, engine->prolongation);
+}
+
+int fluxgrid_petsc_configure(Engine *engine, const Layout *layout, int group_count,
+                             const uint32_t *groups) {
   PC preconditioner;
   PetscBool is_split;
   PetscCall(KSPSetFromOptions(engine->krylov));
@@ -185,9 +218,9 @@ int fluxgrid_petsc_configure(Engine *engine, int group_count, const uint32_t *gr
   for (int group = 0; is_split && group < group_count; group++) {
     PetscInt *members, size = 0;
     IS set;
-    PetscCall(PetscMalloc1(engine->count, &members));
-    for (PetscInt i = 0; i < engine->count; i++) {
-      if (groups[i] == (uint32_t)group) members[size++] = engine->first + i;
+    PetscCall(PetscMalloc1(layout->count, &members));
+    for (int64_t i = 0; i < layout->count; i++) {
+      if (groups[i] == (uint32_t)group) members[size++] = (PetscInt)(layout->first + i);
     }
     PetscCall(ISCreateGeneral(engine->ranks, size, members, PETSC_OWN_POINTER, &set));
     PetscCall(PCFieldSplitSetIS(preconditioner, NULL, set));
@@ -196,7 +229,21 @@ int fluxgrid_petsc_configure(Engine *engine, int group_count, const uint32_t *gr
   return 0;
 }
 
+/* PETSc could form the coarse matrix by itself, but would leave it without the modes. */
+static PetscErrorCode set_up_coarse(Engine *engine) {
+  PC preconditioner;
+  KSP inner;
+  MatReuse reuse = engine->coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX;
+  PetscCall(MatPtAP(engine->matrix, engine->prolongation, reuse, PETSC_DEFAULT, &engine->coarse));
+  PetscCall(MatSetOption(engine->coarse, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(MatSetNearNullSpace(engine->coarse, engine->coarse_modes));
+  PetscCall(KSPGetPC(engine->krylov, &preconditioner));
+  PetscCall(PCMGGetCoarseSolve(preconditioner, &inner));
+  return KSPSetOperators(inner, engine->coarse, engine->coarse);
+}
+
 int fluxgrid_petsc_set_up(Engine *engine) {
+  if (engine->prolongation) PetscCall(set_up_coarse(engine));
   PetscCall(KSPSetReusePreconditioner(engine->krylov, PETSC_FALSE));
   PetscCall(KSPSetOperators(engine->krylov, engine->matrix, engine->matrix));
   PetscCall(KSPSetUp(engine->krylov));
@@ -204,14 +251,14 @@ int fluxgrid_petsc_set_up(Engine *engine) {
   return KSPSetReusePreconditioner(engine->krylov, PETSC_TRUE);
 }
 
-int fluxgrid_petsc_solve(Engine *engine, const uint32_t *owned, const double *b, double *x,
+int fluxgrid_petsc_solve(Engine *engine, const Layout *layout, const double *b, double *x,
                          int (*goes_on)(void *, int64_t, double), void *listener) {
   const PetscScalar *entries;
   engine->goes_on = goes_on, engine->listener = listener;
-  PetscCall(load(engine, engine->right, owned, b));
+  PetscCall(load(engine->right, layout, b));
   PetscCall(KSPSolve(engine->krylov, engine->right, engine->solution));
   PetscCall(VecGetArrayRead(engine->solution, &entries));
-  for (PetscInt i = 0; i < engine->count; i++) x[owned[i]] = entries[i];
+  for (int64_t i = 0; i < layout->count; i++) x[layout->owned[i]] = entries[i];
   return VecRestoreArrayRead(engine->solution, &entries);
 }
 
@@ -221,5 +268,8 @@ int fluxgrid_petsc_destroy(Engine *engine) {
   PetscCall(VecDestroy(&engine->right));
   PetscCall(VecDestroy(&engine->solution));
   PetscCall(MatDestroy(&engine->matrix));
+  PetscCall(MatDestroy(&engine->prolongation));
+  PetscCall(MatDestroy(&engine->coarse));
+  PetscCall(MatNullSpaceDestroy(&engine->coarse_modes));
   return PetscFree(engine);
 }

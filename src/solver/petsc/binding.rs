@@ -10,6 +10,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use super::first_order::FirstOrder;
 use super::layout::Layout;
 use crate::error::{Error, ErrorKind, Result};
 use crate::ranks::{self, Ranks};
@@ -20,12 +21,45 @@ use crate::sparse::Matrix;
 const PATIENCE: Duration = Duration::from_secs(30);
 
 #[repr(C)]
+struct RawLayout {
+    numbers: *const u64,
+    owned: *const u32,
+    count: i64,
+    first: i64,
+    block: i64,
+}
+
+#[repr(C)]
 struct Rows {
     starts: *const u32,
     columns: *const u32,
     values: *const f64,
-    numbers: *const u64,
-    owned: *const u32,
+}
+
+impl Layout {
+    fn raw(&self) -> RawLayout {
+        let [count, first, block] = [self.owned.len() as i64, self.first as i64, self.block as i64];
+        RawLayout {
+            numbers: self.numbers.as_ptr(),
+            owned: self.owned.as_ptr(),
+            count,
+            first,
+            block,
+        }
+    }
+
+    /// A matrix's columns are below its width, and a layout's own rows below its count of numbers.
+    fn rows(&self, matrix: &Matrix) -> Rows {
+        let (starts, columns, values) = matrix.parts();
+        assert_eq!([matrix.rows(), matrix.column_count()], [self.numbers.len(); 2]);
+        Rows { starts: starts.as_ptr(), columns: columns.as_ptr(), values: values.as_ptr() }
+    }
+
+    /// Each of them has a value for every row.
+    fn vectors(&self, vectors: &[Vec<f64>]) -> Vec<*const f64> {
+        assert!(vectors.iter().all(|vector| vector.len() == self.numbers.len()));
+        vectors.iter().map(|vector| vector.as_ptr()).collect()
+    }
 }
 
 type Handle = *mut c_void;
@@ -46,25 +80,41 @@ unsafe extern "C" {
     fn fluxgrid_petsc_was_used(name: *const c_char, was_used: &mut c_int) -> c_int;
     fn fluxgrid_petsc_create(
         is_alone: c_int,
-        count: i64,
-        first: i64,
-        block: i64,
+        layout: &RawLayout,
         rows: &Rows,
         prefix: *const c_char,
         made: &mut Handle,
     ) -> c_int;
-    fn fluxgrid_petsc_fill(engine: Handle, rows: &Rows, is_symmetric: c_int) -> c_int;
+    fn fluxgrid_petsc_fill(
+        engine: Handle,
+        layout: &RawLayout,
+        rows: &Rows,
+        is_symmetric: c_int,
+    ) -> c_int;
     fn fluxgrid_petsc_set_modes(
         engine: Handle,
-        owned: *const u32,
+        layout: &RawLayout,
         count: c_int,
         modes: *const *const f64,
     ) -> c_int;
-    fn fluxgrid_petsc_configure(engine: Handle, count: c_int, groups: *const u32) -> c_int;
+    fn fluxgrid_petsc_coarsen(
+        engine: Handle,
+        fine: &RawLayout,
+        coarse: &RawLayout,
+        rows: &Rows,
+        count: c_int,
+        modes: *const *const f64,
+    ) -> c_int;
+    fn fluxgrid_petsc_configure(
+        engine: Handle,
+        layout: &RawLayout,
+        count: c_int,
+        groups: *const u32,
+    ) -> c_int;
     fn fluxgrid_petsc_set_up(engine: Handle) -> c_int;
     fn fluxgrid_petsc_solve(
         engine: Handle,
-        owned: *const u32,
+        layout: &RawLayout,
         b: *const f64,
         x: *mut f64,
         goes_on: Callback,
@@ -178,20 +228,11 @@ impl Engine {
             })?;
             engine.options.push(name);
         }
-        let (rows, prefix) = (engine.rows(matrix), text(engine.prefix.clone())?);
-        let [count, first, block] =
-            [count as u64, engine.layout.first, engine.layout.block as u64].map(|n| n as i64);
-        // SAFETY: `rows` fits the layout, from which the counts are.
+        let (layout, rows) = (engine.layout.raw(), engine.layout.rows(matrix));
+        let (is_alone, prefix) = (ranks.is_alone().into(), text(engine.prefix.clone())?);
+        // SAFETY: `rows` fits the layout.
         call_together(ranks, || unsafe {
-            fluxgrid_petsc_create(
-                ranks.is_alone().into(),
-                count,
-                first,
-                block,
-                &rows,
-                prefix.as_ptr(),
-                &mut engine.handle,
-            )
+            fluxgrid_petsc_create(is_alone, &layout, &rows, prefix.as_ptr(), &mut engine.handle)
         })?;
         Ok(engine)
     }
@@ -208,26 +249,12 @@ impl Engine {
         text(format!("-{}{option}", self.prefix))
     }
 
-    /// A matrix's columns are below its width, and a layout's own rows below its count of numbers.
-    fn rows(&self, matrix: &Matrix) -> Rows {
-        let (Layout { numbers, owned, .. }, (starts, columns, values)) =
-            (&self.layout, matrix.parts());
-        assert_eq!([matrix.rows(), matrix.column_count()], [numbers.len(); 2]);
-        Rows {
-            starts: starts.as_ptr(),
-            columns: columns.as_ptr(),
-            values: values.as_ptr(),
-            numbers: numbers.as_ptr(),
-            owned: owned.as_ptr(),
-        }
-    }
-
     /// Takes the values of a matrix. The preconditioner stays as it is.
     pub fn fill(&mut self, matrix: &Matrix, is_symmetric: bool) -> Result<()> {
-        let rows = self.rows(matrix);
+        let (layout, rows) = (self.layout.raw(), self.layout.rows(matrix));
         // SAFETY: The handle is alive, and `rows` fits its layout.
         call_together(self.ranks(), || unsafe {
-            fluxgrid_petsc_fill(self.handle, &rows, is_symmetric.into())
+            fluxgrid_petsc_fill(self.handle, &layout, &rows, is_symmetric.into())
         })
     }
 
@@ -239,25 +266,29 @@ impl Engine {
         groups: &[u32],
         group_count: usize,
     ) -> Result<()> {
-        let Layout { numbers, owned, .. } = &self.layout;
-        assert!(
-            groups.len() == owned.len() && modes.iter().all(|mode| mode.len() == numbers.len())
-        );
-        let modes = Vec::from_iter(modes.iter().map(|mode| mode.as_ptr()));
+        assert_eq!(groups.len(), self.layout.owned.len());
+        let (layout, modes) = (self.layout.raw(), self.layout.vectors(modes));
         if !modes.is_empty() {
             // SAFETY: The handle is alive, and each mode has a value for every row.
             call_together(self.ranks(), || unsafe {
-                fluxgrid_petsc_set_modes(
-                    self.handle,
-                    owned.as_ptr(),
-                    modes.len() as c_int,
-                    modes.as_ptr(),
-                )
+                fluxgrid_petsc_set_modes(self.handle, &layout, modes.len() as c_int, modes.as_ptr())
             })?;
         }
         // SAFETY: The handle is alive, and each own row has a group.
         call_together(self.ranks(), || unsafe {
-            fluxgrid_petsc_configure(self.handle, group_count as c_int, groups.as_ptr())
+            fluxgrid_petsc_configure(self.handle, &layout, group_count as c_int, groups.as_ptr())
+        })
+    }
+
+    /// Gives a configured multigrid of two levels its coarse one, which keeps the `modes`.
+    pub fn coarsen(&mut self, level: &FirstOrder, modes: &[Vec<f64>]) -> Result<()> {
+        let (fine, coarse) = (self.layout.raw(), level.layout.raw());
+        assert_eq!(level.layout.numbers.len(), self.layout.numbers.len());
+        let (rows, modes) = (level.layout.rows(&level.prolongation), level.layout.vectors(modes));
+        // SAFETY: The handle is alive, and `rows` and the modes fit both layouts.
+        call_together(self.ranks(), || unsafe {
+            let count = modes.len() as c_int;
+            fluxgrid_petsc_coarsen(self.handle, &fine, &coarse, &rows, count, modes.as_ptr())
         })
     }
 
@@ -276,10 +307,17 @@ impl Engine {
             listener(iteration as usize, residual).into()
         }
         assert_eq!([b.len(), x.len()], [self.layout.numbers.len(); 2]);
-        let (owned, listener) = (self.layout.owned.as_ptr(), (&raw mut listener).cast());
+        let (layout, listener) = (self.layout.raw(), (&raw mut listener).cast());
         // SAFETY: The handle is alive, and both vectors have a value for every row.
         call_together(self.ranks(), || unsafe {
-            fluxgrid_petsc_solve(self.handle, owned, b.as_ptr(), x.as_mut_ptr(), goes_on, listener)
+            fluxgrid_petsc_solve(
+                self.handle,
+                &layout,
+                b.as_ptr(),
+                x.as_mut_ptr(),
+                goes_on,
+                listener,
+            )
         })
     }
 

@@ -2,6 +2,7 @@
 
 mod binding;
 mod choice;
+mod first_order;
 mod layout;
 mod nature;
 mod recipe;

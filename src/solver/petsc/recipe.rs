@@ -22,6 +22,10 @@ const BOOMER_AMG: &str = "-pc_type hypre -pc_hypre_type boomeramg \
 /// Smoothed aggregation, which keeps the rigid motions.
 const AGGREGATION: &str = "-pc_type gamg -mg_levels_ksp_type chebyshev -mg_levels_pc_type jacobi";
 
+/// Two levels, of second and first order. The coarse one has a method of its own.
+const TWO_ORDERS: &str = "-pc_type mg -pc_mg_levels 2 -mg_levels_ksp_type chebyshev \
+    -mg_levels_pc_type jacobi -mg_levels_ksp_max_it 1";
+
 /// Incomplete factors on overlapping pieces.
 const SCHWARZ: &str = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_levels 1 \
     -sub_pc_factor_mat_ordering_type rcm -sub_pc_factor_shift_type nonzero";
@@ -47,7 +51,18 @@ pub(super) struct Recipe {
     is_definite: bool,
 }
 
+/// The options of a preconditioner that is applied once inside another, under its `prefix` there.
+fn nested(prefix: &str, preconditioner: &str) -> String {
+    format!(" -ksp_type preonly {preconditioner}").replace(" -", &format!(" -{prefix}_"))
+}
+
 impl Recipe {
+    /// This below a level of second order, if it is aggregation, which is slow on those long rows.
+    pub fn on_first_order(&self) -> Option<Self> {
+        let preconditioner = TWO_ORDERS.to_owned() + &nested("mg_coarse", AGGREGATION);
+        (self.preconditioner == AGGREGATION).then_some(Self { preconditioner, ..*self })
+    }
+
     /// With the `user`'s options on top. A type that those name takes the place of ours, and of
     /// all that goes with it.
     pub fn options(&self, is_symmetric: bool, user: &Pairs) -> Result<Pairs> {
@@ -113,9 +128,7 @@ pub(super) fn recipes(nature: &Nature, ranks: Ranks) -> Result<Vec<Recipe>> {
     };
     let multigrid = if has(ranks, c"hypre")? { BOOMER_AMG } else { AGGREGATION };
     let split = |whole: &str, parts: &[&str]| {
-        let within = |(group, part): (usize, &&str)| {
-            format!(" -ksp_type preonly {part}").replace(" -", &format!(" -fieldsplit_{group}_"))
-        };
+        let within = |(group, part): (usize, &&str)| nested(&format!("fieldsplit_{group}"), part);
         whole.to_owned() + &String::from_iter(parts.iter().enumerate().map(within))
     };
     let (fields, schwarz) = (nature.is_multiplier.len(), recipe("petsc-asm", SCHWARZ.into()));

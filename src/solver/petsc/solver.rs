@@ -1,6 +1,7 @@
 //! PETSc as a whole solver.
 
 use super::binding::Engine;
+use super::first_order::FirstOrder;
 use super::layout::Layout;
 use super::nature::{Nature, is_symmetric};
 use super::recipe::{Pairs, Recipe};
@@ -33,10 +34,18 @@ impl Petsc {
         let groups = Vec::from_iter(layout.owned.iter().map(group));
         let group_count = of_fields.iter().max().map_or(0, |&last| last as usize + 1);
 
+        let modes = &system.structure.near_null_space;
+        // A user's options speak of the recipe as it stands.
+        let may_coarsen = nature.is_symmetric && nature.has_modes && user.is_empty();
+        let coarsened = recipe.on_first_order().filter(|_| may_coarsen);
+        let level = coarsened.as_ref().and_then(|_| FirstOrder::new(system, &layout));
+        let recipe = level.as_ref().and(coarsened.as_ref()).unwrap_or(recipe);
+
         let options = recipe.options(nature.is_symmetric, &user)?;
         let mut engine = Engine::new(layout, &system.matrix, &options)?;
         engine.fill(&system.matrix, nature.is_symmetric)?;
-        engine.configure(&system.structure.near_null_space, &groups, group_count)?;
+        engine.configure(modes, &groups, group_count)?;
+        level.map_or(Ok(()), |level| engine.coarsen(&level, modes))?;
         let mut solver = Self {
             engine,
             is_symmetric: nature.is_symmetric,
