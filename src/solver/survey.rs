@@ -1,5 +1,7 @@
 //! Cheap facts about a matrix, gathered in one pass.
 
+use std::hint::select_unpredictable;
+
 use crate::sparse::{Matrix, Repeats, vector};
 
 /// A sum that is at most this share of the magnitudes of its terms is zero but for rounding.
@@ -26,11 +28,13 @@ impl Survey {
         let chunk = |rows: std::ops::Range<usize>| {
             let mut survey = Self::EMPTY;
             for (i, count) in repeats.distinct(rows).into_iter().map(|run| (run.start, run.len())) {
-                let (mut sum, mut size, mut diagonal) = (0.0, 0.0, 0.0);
+                let (mut sum, mut size, mut diagonal) = (0.0, 0.0, 0);
                 for (j, value) in matrix.entries(i) {
                     (sum, size) = (sum + value, size + value.abs());
-                    diagonal = if j == i { value.abs() } else { diagonal };
+                    // In integers, for which the choice needs no branch.
+                    diagonal = select_unpredictable(j == i, value.to_bits(), diagonal);
                 }
+                let diagonal = f64::from_bits(diagonal).abs();
                 let [least, greatest] = &mut survey.diagonal;
                 *least = if diagonal < *least { diagonal } else { *least };
                 *greatest = if diagonal > *greatest { diagonal } else { *greatest };
@@ -38,7 +42,7 @@ impl Survey {
                 if !size.is_finite() {
                     survey.broken_row.get_or_insert(i);
                 }
-                if sum.abs() <= ROUNDING * size {
+                if sum.abs() <= ROUNDING * size && !survey.may_float() {
                     let (columns, values) = matrix.row(i);
                     let mut linked = columns.iter().zip(values).filter(|(_, value)| **value != 0.0);
                     survey.dead_ends[0] |=

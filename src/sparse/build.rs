@@ -19,6 +19,27 @@ fn converted<I: Copy + Sync, T: Send>(items: &[I], rule: impl Fn(I) -> T + Sync)
     copy
 }
 
+/// Sorts a row by its columns. Equal ones keep their order.
+fn sort_row(columns: &mut [u32], values: &mut [f64], entries: &mut Vec<(u32, f64)>) {
+    const SHORT: usize = 8;
+    let length = columns.len();
+    if length <= SHORT {
+        // An entry's place is the count of those before it, which takes no unpredictable branch.
+        let key = |k: usize| if k < length { u64::from(columns[k]) << 8 | k as u64 } else { u64::MAX };
+        let keys: [u64; SHORT] = std::array::from_fn(key);
+        let old: [f64; SHORT] = std::array::from_fn(|k| values[k.min(length - 1)]);
+        for (key, value) in keys.into_iter().zip(old).take(length) {
+            let place = keys.iter().filter(|&&other| other < key).count();
+            (columns[place], values[place]) = ((key >> 8) as u32, value);
+        }
+        return;
+    }
+    entries.clear();
+    entries.extend(columns.iter().copied().zip(values.iter().copied()));
+    entries.sort_by_key(|entry| entry.0);
+    (0..length).for_each(|k| (columns[k], values[k]) = entries[k]);
+}
+
 fn check_size(rows: usize, entries: usize) -> Result<()> {
     if rows.max(entries) > MAX_INDEX {
         return Err(Error::input(format!(
@@ -94,10 +115,7 @@ impl Matrix {
                 let [start, end] = [i, i + 1].map(|i| (starts[i] - starts[rows.start]) as usize);
                 let (columns, values) = (&mut columns[start..end], &mut values[start..end]);
                 if !columns.is_sorted_by(|a, b| a < b) {
-                    entries.clear();
-                    entries.extend(columns.iter().copied().zip(values.iter().copied()));
-                    entries.sort_by_key(|entry| entry.0);
-                    (0..entries.len()).for_each(|k| (columns[k], values[k]) = entries[k]);
+                    sort_row(columns, values, &mut entries);
                     is_tidy &= columns.is_sorted_by(|a, b| a < b);
                 }
             }
