@@ -25,7 +25,8 @@ fn sort_row(columns: &mut [u32], values: &mut [f64], entries: &mut Vec<(u32, f64
     let length = columns.len();
     if length <= SHORT {
         // An entry's place is the count of those before it, which takes no unpredictable branch.
-        let key = |k: usize| if k < length { u64::from(columns[k]) << 8 | k as u64 } else { u64::MAX };
+        let key =
+            |k: usize| if k < length { u64::from(columns[k]) << 8 | k as u64 } else { u64::MAX };
         let keys: [u64; SHORT] = std::array::from_fn(key);
         let old: [f64; SHORT] = std::array::from_fn(|k| values[k.min(length - 1)]);
         for (key, value) in keys.into_iter().zip(old).take(length) {

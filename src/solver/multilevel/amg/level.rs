@@ -6,7 +6,7 @@ use super::packed::Packed;
 use crate::solver::multilevel::cycle::{Level, Pass};
 use crate::solver::ordering::Order;
 use crate::sparse::memory::Buffer;
-use crate::sparse::{Matrix, Precision, vector};
+use crate::sparse::{Precision, vector};
 
 /// Gauss-Seidel sweeps on a level's matrix, or on its transpose.
 pub(super) trait Smoother<T>: Send {
@@ -39,20 +39,17 @@ pub(super) struct AlgebraicLevel<T> {
 }
 
 impl<T: Precision> AlgebraicLevel<T> {
-    /// A level of so many unknowns without transfers, as the last one is.
+    /// A level of so many unknowns. The last one has no `transfers`.
     pub(super) fn new(
         smoother: Box<dyn Smoother<T>>,
+        transfers: Option<[Packed<T>; 2]>,
         size: usize,
         order: Option<Order>,
         scale: f64,
     ) -> Self {
-        let (transfers, transposed_transfers, spare) = Default::default();
+        let (transposed_transfers, spare) = Default::default();
         let residual = Buffer::zeroed(size);
         Self { smoother, transfers, transposed_transfers, order, scale, residual, spare }
-    }
-
-    pub(super) fn with_transfers(self, prolongation: &Matrix, restriction: &Matrix) -> Self {
-        Self { transfers: Some([prolongation, restriction].map(Packed::new)), ..self }
     }
 
     /// Sweeps forward, and leaves the residual behind.

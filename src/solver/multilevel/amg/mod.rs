@@ -17,6 +17,7 @@ use first_order::FirstOrder;
 use level::{AlgebraicLevel, Smoother};
 use modes::Modes;
 use node_smoother::NodeSmoother;
+use packed::Packed;
 use smoother::PointSmoother;
 
 use super::cycle::{Cycle, Hierarchy, Level};
@@ -156,12 +157,12 @@ fn hierarchy<T: Precision, const SETS: usize>(
             let (smoother, coarse) =
                 second_order::<T, SETS>(system, (&step, order.as_ref()), transfers, scale)?;
             modes = modes.map(|modes| step.coarse_modes(&modes));
-            let level = AlgebraicLevel::new(smoother, size, order.take(), scale);
-            levels.push(Box::new(level.with_transfers(&prolongation, &restriction)));
+            let packed = Some(transfers.map(Packed::new));
+            levels.push(Box::new(AlgebraicLevel::new(smoother, packed, size, order.take(), scale)));
             Cow::Owned(coarse)
         }
     };
-    let threshold = settings.number("strength");
+    let (threshold, first_aggregated) = (settings.number("strength"), levels.len());
     loop {
         let size = matrix.rows();
         if size <= settings.integer("coarsest") {
@@ -171,32 +172,39 @@ fn hierarchy<T: Precision, const SETS: usize>(
             break;
         }
         let transpose = (SETS == 2).then(|| matrix.transpose());
-        let smoother =
-            PointSmoother::<T, SETS>::new(&matrix, transpose.as_ref().unwrap_or(&matrix), scale)?;
+        let is_coarse = levels.len() > first_aggregated;
         let transfers = match &mut modes {
             None if is_mass_dominated(&matrix) => None,
-            None => Some(scalar::transfers(&matrix, transpose.as_ref(), threshold)),
+            None => Some(scalar::transfers(&matrix, transpose.as_ref(), threshold, is_coarse)),
             Some(modes) => {
                 let transfers;
                 (transfers, *modes) = modes.transfers(&matrix, threshold);
                 Some(transfers)
             }
         };
-        drop(transpose);
-        let level = AlgebraicLevel::new(Box::new(smoother), size, order.take(), scale);
         let worthwhile = 1..=(SHRINKAGE * size as f64) as usize;
-        let Some(Transfers { prolongation, test }) = transfers
-            .filter(|transfers| worthwhile.contains(&transfers.prolongation.column_count()))
-        else {
-            levels.push(Box::new(level));
-            break;
+        let coarsen = |Transfers { prolongation, test }| {
+            let restriction = test.as_ref().unwrap_or(&prolongation).transpose();
+            drop(test);
+            let coarse = match &modes {
+                Some(modes) => {
+                    matrix.grouped_galerkin(&restriction, &prolongation, &modes.node_starts)
+                }
+                None => matrix.galerkin(&restriction, &prolongation),
+            };
+            ([prolongation, restriction].map(|transfer| Packed::new(&transfer)), coarse)
         };
-        let restriction = test.as_ref().unwrap_or(&prolongation).transpose();
-        levels.push(Box::new(level.with_transfers(&prolongation, &restriction)));
-        matrix = Cow::Owned(match &modes {
-            Some(modes) => matrix.grouped_galerkin(&restriction, &prolongation, &modes.node_starts),
-            None => matrix.galerkin(&restriction, &prolongation),
-        });
+        let (transfers, coarse) = transfers
+            .filter(|transfers| worthwhile.contains(&transfers.prolongation.column_count()))
+            .map(coarsen)
+            .unzip();
+        // The smoother comes last, and takes the memory that the transfers have left.
+        let smoother =
+            PointSmoother::<T, SETS>::new(&matrix, transpose.as_ref().unwrap_or(&matrix), scale)?;
+        let level = AlgebraicLevel::new(Box::new(smoother), transfers, size, order.take(), scale);
+        levels.push(Box::new(level));
+        let Some(coarse) = coarse else { break };
+        matrix = Cow::Owned(coarse);
     }
     Ok(Box::new(Hierarchy::new(levels, Cycle::from_settings(settings))))
 }

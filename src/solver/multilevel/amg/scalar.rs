@@ -53,14 +53,22 @@ fn smoothed(
 
 /// `transpose` is absent if the matrix is symmetric. Otherwise it smooths the restriction, which
 /// leans the test functions upwind and keeps the coarse matrices of convection stable.
-pub(super) fn transfers(matrix: &Matrix, transpose: Option<&Matrix>, threshold: f64) -> Transfers {
+pub(super) fn transfers(
+    matrix: &Matrix,
+    transpose: Option<&Matrix>,
+    threshold: f64,
+    is_coarse: bool,
+) -> Transfers {
     /// The damping of the Jacobi step for diffusion; convection needs more of it.
     const OMEGA: f64 = 0.8;
     const CAUTIOUS_OMEGA: f64 = 0.6;
+    /// The best is 4/(3ρ), and ρ(D⁻¹A) is only about 1.4 once aggregation has widened the rows.
+    const COARSE_OMEGA: f64 = 0.95;
     let Some(transpose) = transpose else {
+        let omega = if is_coarse { COARSE_OMEGA } else { OMEGA };
         let (aggregates, count) = Links::new(matrix, threshold).aggregates();
         return Transfers {
-            prolongation: smoothed(matrix, &aggregates, count, &|_, _| OMEGA),
+            prolongation: smoothed(matrix, &aggregates, count, &|_, _| omega),
             test: None,
         };
     };
