@@ -37,6 +37,7 @@ mod expr;
 pub mod fuzzing;
 mod io;
 mod limits;
+mod memory;
 mod mesh;
 mod origin;
 mod parallel;

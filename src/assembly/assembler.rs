@@ -11,8 +11,9 @@ use super::space::Space;
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{LANES, Pack};
+use crate::memory;
 use crate::parallel;
-use crate::sparse::{Matrix, memory, vector};
+use crate::sparse::{Matrix, vector};
 
 /// The cells of a tally in one parallel task.
 const TASK: usize = 32 * LANES;

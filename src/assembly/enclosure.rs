@@ -11,7 +11,8 @@ use super::rule::Places;
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{Input, Part};
-use crate::sparse::{Matrix, memory, vector};
+use crate::memory;
+use crate::sparse::{Matrix, vector};
 
 pub(crate) struct Enclosure {
     /// Of one field, ascending.

@@ -7,8 +7,8 @@ use super::problem::Problem;
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{Id, Input, Part};
+use crate::memory;
 use crate::physics::Term;
-use crate::sparse::memory;
 
 /// The mean of a field's flux over each cell, three components a cell. That of finite volumes
 /// is Σ (flux along an edge)·(edge), since drift and diffusion may cancel to many digits.

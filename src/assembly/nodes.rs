@@ -7,9 +7,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::element::{midpoint, node_pairs, side_nodes};
+use crate::memory::prefetch;
 use crate::mesh::{CellKind, Facet, Mesh, Point};
 use crate::parallel;
-use crate::sparse::memory::prefetch;
 use crate::sparse::vector::CHUNK;
 
 #[derive(Clone)]

@@ -10,8 +10,9 @@ use super::space::Space;
 use super::state::{Dependence, Stamp, State};
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input};
+use crate::memory;
 use crate::physics::Check;
-use crate::sparse::{Matrix, Repeats, memory, vector};
+use crate::sparse::{Matrix, Repeats, vector};
 
 /// The anchor is renewed once it is this many times larger than what is left to resolve.
 const REACH: f64 = 1e3;

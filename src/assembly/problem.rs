@@ -23,9 +23,10 @@ use super::weak_form::WeakForm;
 use super::{finite_element, finite_volume, gauges};
 use crate::error::{Error, Result};
 use crate::expr::{Graph, Id, Input, Part, Program, Uniform};
+use crate::memory;
 use crate::mesh::Mesh;
 use crate::physics::{Check, Description, Equations, Unknown};
-use crate::sparse::{Matrix, memory, vector};
+use crate::sparse::{Matrix, vector};
 
 pub(crate) struct Problem {
     pub space: Arc<Space>,

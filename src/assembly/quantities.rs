@@ -16,9 +16,9 @@ use super::space::{Space, bounds};
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{Graph, Id, Input, Part, Uniform};
+use crate::memory;
 use crate::parallel;
 use crate::physics::{Check, Material, Term};
-use crate::sparse::memory;
 
 /// Values at some nodes, `components` to each.
 #[derive(Clone)]

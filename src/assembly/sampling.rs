@@ -8,8 +8,8 @@ use super::space::Space;
 use super::state::State;
 use crate::error::Result;
 use crate::expr::{Graph, LANES, Pack};
+use crate::memory;
 use crate::parallel;
-use crate::sparse::memory;
 
 /// The cells in one parallel task.
 const TASK: usize = 64 * LANES;

@@ -8,10 +8,10 @@ use multiversion::multiversion;
 use super::form::{Columns, Job};
 use super::local::{Block, Local};
 use super::space::Space;
+use crate::memory::prefetch;
 use crate::mesh::CellKind;
 use crate::sparse::Matrix;
 use crate::sparse::lanes::turns;
-use crate::sparse::memory::prefetch;
 
 /// The nodes whose places in a row are sought at once, and the groups of them in the largest cell.
 const GROUP: usize = 8;

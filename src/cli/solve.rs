@@ -11,9 +11,9 @@ use super::system::{LinearSystem, SystemArguments};
 use crate::config::Registry;
 use crate::error::Result;
 use crate::io::{file, matrix_market};
+use crate::memory;
 use crate::solver::methods::KRYLOV_METHODS;
 use crate::solver::{Options, Solver};
-use crate::sparse::memory;
 
 const EXAMPLES: &str = "Examples:
   fluxgrid solve A.mtx --rhs b.mtx --output x.mtx

@@ -12,8 +12,8 @@ use super::refine::cut_into_simplices;
 use super::topology::TASK;
 use super::{Boundary, CellKind, Data, Facet, Mark, Mesh, NONE, Names, Place, Point, Region};
 use crate::error::{Error, Result};
+use crate::memory::prefetch;
 use crate::parallel;
-use crate::sparse::memory::prefetch;
 
 /// A mesh of lower dimension than 3 may leave its line or plane by this share of its extent.
 const MAX_BULGE: f64 = 1e-7;

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use rustc_hash::FxHashMap;
 
 use super::CellKind;
+use crate::memory::prefetch;
 use crate::parallel;
-use crate::sparse::memory::prefetch;
 
 /// Stands for a vertex or cell where there is none.
 pub(crate) const NONE: u32 = u32::MAX;

@@ -6,7 +6,8 @@
 use super::basins::Basins;
 use crate::assembly::{Operators, Problem, Regime, Removed, Space, Stamp, State};
 use crate::error::Result;
-use crate::sparse::{Matrix, memory, vector};
+use crate::memory;
+use crate::sparse::{Matrix, vector};
 
 /// The equations to solve: residual = `offset`, which may be empty, with these boundary values.
 pub(super) struct Goal {

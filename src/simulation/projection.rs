@@ -6,8 +6,9 @@
 use std::collections::VecDeque;
 
 use crate::assembly::Space;
+use crate::memory;
 use crate::solver::Operator;
-use crate::sparse::{memory, vector};
+use crate::sparse::vector;
 
 /// The solutions that are kept. Each costs two vectors, and about ten passes over them a solve.
 const WINDOW: usize = 10;

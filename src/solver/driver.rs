@@ -15,7 +15,7 @@ use super::structure::{Structure, System};
 use super::task::{Statistics, Task};
 use super::traits::{Operator, Preconditioner};
 use crate::error::{Error, Result};
-use crate::sparse::memory::{self, Buffer};
+use crate::memory::{self, Buffer};
 use crate::sparse::{Matrix, vector};
 
 /// Solves Ax = b with the default options.

@@ -10,9 +10,9 @@ use super::spread;
 use super::structure::{Structure, System};
 use super::survey::ROUNDING;
 use crate::error::{Error, Result};
+use crate::memory::prefetch;
 use crate::parallel;
 use crate::ranks::Sharing;
-use crate::sparse::memory::prefetch;
 use crate::sparse::{Accumulator, Matrix, vector};
 
 #[derive(Default)]

@@ -1,6 +1,7 @@
 //! Renumbering the unknowns so that neighbours lie close together, and those of a node together.
 
-use crate::sparse::{Matrix, memory, vector};
+use crate::memory;
+use crate::sparse::{Matrix, vector};
 
 /// The order in which a method holds the unknowns.
 pub(super) struct Order {

@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::{Matrix, Precision, memory, vector};
+use super::{Matrix, Precision, vector};
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::parallel;
 
 /// The most rows or entries of a matrix: indices have 32 bits, and `u32::MAX` stands for none.

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::memory::prefetch;
 use super::vector;
+use crate::memory::prefetch;
 
 /// How many entries ahead of those in use are fetched.
 pub(super) const AHEAD: usize = 256;
@@ -166,7 +166,7 @@ impl Matrix {
     }
 
     pub(crate) fn diagonal(&self) -> Vec<f64> {
-        let mut diagonal = super::memory::zeroed(self.rows());
+        let mut diagonal = crate::memory::zeroed(self.rows());
         vector::fused([&mut diagonal[..]], |rows, [part]| {
             rows.zip(part).for_each(|(i, entry)| *entry = self.get(i, i));
             []

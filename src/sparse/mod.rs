@@ -6,7 +6,6 @@ mod build;
 mod grouped_product;
 pub(crate) mod lanes;
 mod matrix;
-pub(crate) mod memory;
 mod multiply;
 mod node_blocks;
 mod paired;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::lanes::{turns, vectorised};
 use super::matrix::{AHEAD, WINDOW};
-use super::memory::prefetch;
 use super::{Matrix, vector};
+use crate::memory::prefetch;
 
 /// The rows whose products are held at a time.
 const BATCH: usize = 256;

@@ -5,8 +5,8 @@ use std::array::from_fn;
 
 use super::block::Block;
 use super::matrix::{Matrix, place_among};
-use super::memory::prefetch;
 use super::vector;
+use crate::memory::prefetch;
 use crate::parallel;
 
 /// The fields follow one another, and every pair of them has the same pattern.

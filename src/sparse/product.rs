@@ -1,6 +1,7 @@
 //! Transposes and products of sparse matrices, in parallel.
 
-use super::{Matrix, Precision, RowWriter, memory};
+use super::{Matrix, Precision, RowWriter};
+use crate::memory;
 use crate::parallel;
 
 /// Adds up the entries of one sparse row that arrive in any order.

@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::lanes::{LANES, Lanes, turns, vectorised};
-use super::memory::prefetch;
 use super::{Matrix, vector};
+use crate::memory::prefetch;
 
 /// The runs of one chunk of rows.
 #[derive(Default)]

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::Precision;
-use super::memory::prefetch;
+use crate::memory::prefetch;
 use crate::parallel;
 
 /// How many entries ahead of those in use are fetched.

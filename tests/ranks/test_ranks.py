@@ -146,8 +146,7 @@ class Answers(Case):
                 self.assert_same(report, plain)
 
     def test_second_order_elasticity_is_coarsened_to_first_order(self):
-        # A roller fixes one component only.
-        sides = "xmin.displacement = [0, 0], ymin.displacement_y = 0, ymax.traction = [1, -2]"
+        sides = "xmin.displacement = [0, 0], ymin.slide = 0, ymax.traction = [1, -2]"
         model = f'model={{ name = "elasticity", young = 1, poisson = 0.3, order = 2, boundary = {{ {sides} }} }}'
         config = self.folder / "plate.toml"
         config.write_text("")

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::harness::root;
 use crate::imports::Sources;
 
-const BASE: [&str; 6] = ["error", "limits", "origin", "parallel", "ranks", "warning"];
+const BASE: [&str; 7] = ["error", "limits", "memory", "origin", "parallel", "ranks", "warning"];
 
 /// Each module, and those that it may use besides [`BASE`].
 const LAYERS: [(&str, &[&str]); 10] = [

@@ -4,7 +4,6 @@ use metis::Idx;
 
 use crate::error::{Error, Result};
 use crate::mesh::{Incidence, Mesh, NONE};
-use crate::sparse::Accumulator;
 
 /// A rank for each cell.
 pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
@@ -14,17 +13,17 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
         ))
     };
     let (clump_of, clumps, count) = clumps(mesh, ranks);
-    let (neighbours, mut shared) = (mesh.neighbours(), Accumulator::<f32>::new(count));
+    let (neighbours, mut shared) = (mesh.neighbours(), vec![0; count]);
     let (mut starts, mut others, mut sides) = (vec![0], Vec::new(), Vec::new());
     for clump in 0..count {
         let facets = clumps.of(clump).iter().flat_map(|&cell| mesh.sides_of(cell as usize));
-        for other in facets.filter_map(|facet| neighbours.across(facet)) {
-            shared.add(clump_of[other.cell as usize] as usize, 1.0);
+        for facet in facets.filter_map(|facet| neighbours.across(facet)) {
+            let other = clump_of[facet.cell as usize] as usize;
+            others.extend((other != clump && shared[other] == 0).then_some(other as Idx));
+            shared[other] += Idx::from(other != clump);
         }
-        shared.drain(|other, count| {
-            others.extend((other != clump).then_some(other as Idx));
-            sides.extend((other != clump).then_some(count as Idx));
-        });
+        let new = others[sides.len()..].iter();
+        sides.extend(new.map(|&other| std::mem::take(&mut shared[other as usize])));
         starts.push(others.len().try_into().map_err(|error| failed(&error))?);
     }
     let sizes = Vec::from_iter((0..count).map(|clump| clumps.of(clump).len() as Idx));

@@ -8,12 +8,12 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use crate::error::{Error, Result};
+use crate::memory::prefetch;
 use crate::parallel;
 use crate::solver::Preconditioner;
 use crate::solver::method::BuiltIn;
 use crate::solver::ordering::{self, Order};
 use crate::sparse::block::{self, Block, product, subtract, subtract_mirror, times};
-use crate::sparse::memory::prefetch;
 use crate::sparse::{Matrix, vector};
 
 pub(crate) const METHOD: BuiltIn = BuiltIn {

@@ -11,7 +11,7 @@ use std::ops::ControlFlow;
 
 use super::settings::{Setting, Settings};
 use super::{Operator, Preconditioner};
-use crate::sparse::memory::Buffer;
+use crate::memory::Buffer;
 use crate::sparse::vector;
 
 /// What a Krylov method asks of the operator besides its product.

@@ -1,8 +1,8 @@
 //! The multilevel cycle that every hierarchy uses.
 
+use crate::memory::Buffer;
 use crate::solver::Preconditioner;
 use crate::solver::settings::{Kind, Setting, Settings};
-use crate::sparse::memory::Buffer;
 use crate::sparse::{Precision, vector};
 
 /// How one visit to a level is to be carried out.

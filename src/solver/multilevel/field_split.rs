@@ -10,13 +10,13 @@ use std::ops::Range;
 
 use super::{amg, grid, multigraph};
 use crate::error::Result;
+use crate::memory::Buffer;
 use crate::solver::Preconditioner;
 use crate::solver::character::is_weakly_coupled;
 use crate::solver::factor::{direct, ilu0};
 use crate::solver::method::BuiltIn;
 use crate::solver::settings::{Kind, Setting, Settings};
 use crate::solver::structure::{Structure, System};
-use crate::sparse::memory::Buffer;
 use crate::sparse::{Matrix, vector};
 
 pub(crate) const METHOD: BuiltIn = BuiltIn {

@@ -3,9 +3,9 @@
 use std::sync::OnceLock;
 
 use super::cycle::{Level, Pass};
+use crate::memory::Buffer;
 use crate::solver::structure::System;
 use crate::solver::{Operator, Preconditioner};
-use crate::sparse::memory::Buffer;
 use crate::sparse::{Matrix, vector};
 
 pub(crate) struct SparseLevel {

@@ -9,9 +9,9 @@ use super::strips;
 use super::tree::Tree;
 use crate::error::Error;
 use crate::limits::check_memory;
+use crate::memory::prefetch;
 use crate::sparse::Matrix;
 use crate::sparse::lanes::vectorised;
-use crate::sparse::memory::prefetch;
 
 /// A branch holds at least this share of the factors: small enough to keep threads evenly busy,
 /// large enough for huge pages.

@@ -46,7 +46,7 @@ impl Factors {
     pub(super) fn reset(&mut self, definite: bool, quads: usize) {
         self.sides.resize_with(if definite { 1 } else { 2 }, || Side {
             // A sixteenth more for delayed pivots.
-            strips: crate::sparse::memory::reserved(quads + quads / 16),
+            strips: crate::memory::reserved(quads + quads / 16),
             ..Side::default()
         });
         for Side { strips, labels, places } in &mut self.sides {

@@ -7,9 +7,9 @@ use nalgebra::{DMatrixView, DMatrixViewMut};
 
 use super::dense::update_by_product;
 use super::strips::{Quad, WIDTH, with_width};
+use crate::memory;
 use crate::parallel;
 use crate::sparse::lanes::{turns, vectorised};
-use crate::sparse::memory;
 
 /// A pivot is at least this share of the largest entry in its column, which bounds their growth.
 const THRESHOLD: f64 = 0.01;

@@ -17,7 +17,7 @@ impl<T: Copy + Default> Lists<T> {
         let mut starts = vec![0; count + 2];
         pairs.clone().for_each(|(list, _)| starts[list as usize + 2] += 1);
         (2..count + 2).for_each(|list| starts[list] += starts[list - 1]);
-        let mut items = crate::sparse::memory::zeroed(starts[count + 1]);
+        let mut items = crate::memory::zeroed(starts[count + 1]);
         pairs.for_each(|(list, item)| {
             let next = &mut starts[list as usize + 1];
             items[*next] = item;

@@ -4,7 +4,7 @@
 
 use std::array::from_fn;
 
-use crate::sparse::memory::prefetch;
+use crate::memory::prefetch;
 
 /// The columns of a strip and the rows of a tile.
 pub(super) const WIDTH: usize = 4;

@@ -19,9 +19,9 @@ pub(crate) use self::ordering::Ordering;
 use self::ordering::dissect;
 pub(crate) use self::rules::{Pivots, Rules};
 use crate::error::{Error, Result};
+use crate::memory::Buffer;
 use crate::parallel;
 use crate::solver::Preconditioner;
-use crate::sparse::memory::Buffer;
 use crate::sparse::{Adjacency, Matrix, Paired, places, vector};
 
 /// Fewer unknowns than this are not worth a thread.

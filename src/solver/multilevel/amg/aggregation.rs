@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use crate::memory;
 use crate::parallel;
-use crate::sparse::{Matrix, memory, vector};
+use crate::sparse::{Matrix, vector};
 
 pub(super) const NONE: u32 = u32::MAX;
 

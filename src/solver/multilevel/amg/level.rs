@@ -3,9 +3,9 @@
 use std::sync::OnceLock;
 
 use super::packed::Packed;
+use crate::memory::Buffer;
 use crate::solver::multilevel::cycle::{Level, Pass};
 use crate::solver::ordering::Order;
-use crate::sparse::memory::Buffer;
 use crate::sparse::{Precision, vector};
 
 /// Gauss-Seidel sweeps on a level's matrix, or on its transpose.

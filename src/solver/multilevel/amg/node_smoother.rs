@@ -8,10 +8,11 @@ use std::ops::Range;
 use super::level::Smoother;
 use super::packed::block_height;
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::parallel;
 use crate::solver::ordering::Order;
 use crate::sparse::block::{self, Block, subtract, subtract_mirror, times};
-use crate::sparse::{Matrix, NodeBlocks, Precision, memory};
+use crate::sparse::{Matrix, NodeBlocks, Precision};
 
 /// A block in the column of a node.
 #[derive(Clone, Copy)]

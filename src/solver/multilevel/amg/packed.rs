@@ -1,8 +1,9 @@
 //! Sparse rows in packets of four entries. Most rows of a mesh fill one packet, so the processor
 //! need not guess where each ends; those wrong guesses are what plain sparse rows spend their time on.
 
+use crate::memory;
 use crate::parallel;
-use crate::sparse::{Matrix, Precision, memory};
+use crate::sparse::{Matrix, Precision};
 
 pub(super) const PACKET: usize = 4;
 

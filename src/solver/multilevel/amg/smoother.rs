@@ -7,8 +7,9 @@
 use super::level::Smoother;
 use super::packed::{Rows, block_height, fetch};
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::parallel;
-use crate::sparse::{Matrix, Precision, memory, vector};
+use crate::sparse::{Matrix, Precision, vector};
 
 /// An entry that links a row of a block to any column, with its mirror.
 struct Border<T, const SETS: usize> {

@@ -5,10 +5,10 @@
 //! even points are different groups, and a recurrence along the line runs in all lanes at once.
 //! Points past the end of the line are padding: uncoupled unknowns that stay zero.
 
+use crate::memory::prefetch;
 use crate::parallel;
 use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
-use crate::sparse::memory::prefetch;
 use crate::sparse::vector::{CHUNK, serial_update};
 
 /// A step to a neighbour along x, y and z.

@@ -7,11 +7,11 @@ use super::relaxation;
 use super::stencil::Stencil;
 use super::transfer::Transfer;
 use crate::error::Result;
+use crate::memory::Buffer;
 use crate::parallel;
 use crate::solver::multilevel::cycle::{Level, Pass};
 use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, grouped, grouped_mut};
-use crate::sparse::memory::Buffer;
 use crate::sparse::vector::CHUNK;
 
 enum Smoother<T> {

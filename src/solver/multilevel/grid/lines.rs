@@ -6,9 +6,9 @@
 use rustc_hash::FxHashMap;
 
 use super::layout::{Layout, each_line};
+use crate::memory::Buffer;
 use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut};
-use crate::sparse::memory::Buffer;
 
 /// Which lines are alike.
 #[derive(Clone, Default)]

@@ -6,10 +6,10 @@ use std::ops::Range;
 use super::layout::{Window, at, streamed};
 use super::lines::Lines;
 use super::stencil::Stencil;
+use crate::memory::Buffer;
 use crate::parallel;
 use crate::solver::multilevel::cycle::Pass;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
-use crate::sparse::memory::Buffer;
 use crate::sparse::{Precision, vector};
 
 /// Over-relaxation, which in three dimensions smooths better than plain Gauss-Seidel.

@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::super::layout::{Window, at, fetch, streamed};
 use super::super::stencil::Stencil;
 use super::tridiagonal;
+use crate::memory::Buffer;
 use crate::sparse::Precision;
 use crate::sparse::lanes::{LANES, Lanes, grouped, grouped_mut, turns, vectorised};
-use crate::sparse::memory::Buffer;
 
 /// The lines that a strip shares with each neighbour.
 pub(super) const OVERLAP: usize = 20;
