@@ -130,8 +130,11 @@ impl Draft {
         let points = self.flatten(kept.iter().map(|&old| self.points[old]).collect(), dimension)?;
 
         let (mut simplices, mut cubes) = (Vec::new(), Vec::new());
-        for element in &cells {
+        for (index, element) in cells.iter().enumerate() {
             let Form::Cell(kind) = element.form else { continue };
+            for &coming in cells.get(index + 8).map_or(&[][..], |cell| self.corners_of(cell)) {
+                prefetch(&points, number[coming as usize] as usize);
+            }
             let list = if kind.is_simplex() { &mut simplices } else { &mut cubes };
             let old = self.corners_of(element);
             list.extend(old.iter().map(|&old| number[old as usize]));

@@ -167,12 +167,18 @@ impl Neighbours {
         Self { sides, across: across.into_iter().map(AtomicU32::into_inner).collect() }
     }
 
+    /// Asks for the neighbours of a cell to be brought into cache.
+    #[inline]
+    pub(super) fn fetch(&self, cell: usize) {
+        prefetch(&self.across, cell * self.sides);
+    }
+
     /// The cell across a facet some way after this one, whose own neighbours are fetched.
     #[inline]
     pub(super) fn fetch_ahead(&self, facet: Facet) -> Option<usize> {
         let other =
             *self.across.get((facet.cell as usize + 4) * self.sides + facet.side as usize)?;
-        prefetch(&self.across, other as usize / 8 * self.sides);
+        self.fetch(other as usize / 8);
         (other != NONE).then_some(other as usize / 8)
     }
 

@@ -63,13 +63,11 @@ fn column_sizes(matrix: &Matrix) -> Vec<f64> {
     sizes
 }
 
-/// Whether a few sweeps show that nothing floats in `field`. A row is held by a held neighbour, which
-/// is mostly its first, so this reads little of the matrix.
-fn is_held(matrix: &Matrix, field: &Range<usize>, sharing: &Sharing) -> bool {
+/// Finds the `open` rows of `field` that a few sweeps show to be `held`. A row is held by a held
+/// neighbour, which is mostly its first, so this reads little of the matrix.
+fn sweep_held(matrix: &Matrix, field: &Range<usize>, held: &mut [u8], open: &mut Vec<usize>) {
     /// Enough for the numberings of meshes; a long spiral is left to the full search.
     const SWEEPS: usize = 6;
-    let (mut held, mut open) =
-        (vec![false; field.len()], Vec::from_iter(field.clone().filter(|&i| sharing.owns(i))));
     for _ in 0..SWEEPS {
         let before = open.len();
         open.retain(|&i| {
@@ -81,16 +79,43 @@ fn is_held(matrix: &Matrix, field: &Range<usize>, sharing: &Sharing) -> bool {
                 let (sum, size) = own.clone().fold((0.0, 0.0), add);
                 sum.abs() > ROUNDING * size
             };
-            held[i - field.start] = matrix.get(i, i) != 0.0
-                && (own.clone().any(|(j, _)| held[j - field.start]) || is_anchor());
-            !held[i - field.start]
+            let is_held = matrix.get(i, i) != 0.0
+                && (own.clone().any(|(j, _)| held[j - field.start] != 0) || is_anchor());
+            held[i - field.start] = is_held.into();
+            !is_held
         });
         if open.is_empty() || open.len() == before {
             break;
         }
         open.reverse();
     }
-    open.is_empty()
+}
+
+/// The fields in which something may float.
+fn suspects<'a>(
+    matrix: &Matrix,
+    fields: &'a [Range<usize>],
+    sharing: &Sharing,
+) -> Vec<&'a Range<usize>> {
+    /// A hold passes on to the next rank in each round.
+    const ROUNDS: usize = 16;
+    let (ranks, mut held) = (sharing.ranks(), vec![0; matrix.rows()]);
+    let owned = |field: &Range<usize>| Vec::from_iter(field.clone().filter(|&i| sharing.owns(i)));
+    let (mut open, mut left) = (Vec::from_iter(fields.iter().map(owned)), usize::MAX);
+    for _ in 0..ROUNDS.min(ranks.count()) {
+        let mut rest = &mut held[..];
+        let parts =
+            fields.iter().map(|field| rest.split_off_mut(..field.len()).unwrap_or_default());
+        let tasks = fields.iter().zip(parts).zip(&mut open);
+        parallel::map(tasks, |((field, held), open)| sweep_held(matrix, field, held, open));
+        let before = std::mem::replace(&mut left, ranks.total(open.iter().map(Vec::len).sum()));
+        if left == 0 || left == before {
+            break;
+        }
+        sharing.halo.exchange(&mut held);
+    }
+    let unsure = fields.iter().zip(open).filter(|(_, open)| ranks.any(!open.is_empty()));
+    unsure.map(|pair| pair.0).collect()
 }
 
 /// The unknowns that a row holds within one field move together. They float unless some row
@@ -100,14 +125,7 @@ pub(super) fn floating_sets(
     fields: &[Range<usize>],
     sharing: &Sharing,
 ) -> Vec<Vec<u32>> {
-    let size = matrix.rows();
-    let held = parallel::map(fields, |field| is_held(matrix, field, sharing));
-    let suspects: Vec<_> = fields
-        .iter()
-        .zip(held)
-        .filter(|(_, held)| sharing.ranks().any(!held))
-        .map(|pair| pair.0)
-        .collect();
+    let (size, suspects) = (matrix.rows(), suspects(matrix, fields, sharing));
     if suspects.is_empty() {
         return Vec::new();
     }

@@ -39,25 +39,32 @@ impl<'a> Cutter<'a> {
         let (mesh, mut seen, mut done) = (self.mesh, Vec::new(), 0);
         cells.iter().for_each(|&cell| self.cells[cell as usize] = 0);
         for _ in 0..LAYERS {
-            let (layer, mut open) = (done..cells.len(), Vec::new());
-            done = layer.end;
-            for index in layer {
-                open.extend(mesh.cell(cells[index] as usize).1);
-                while let Some(vertex) = open.pop() {
-                    if std::mem::replace(&mut self.vertices[vertex as usize], 0) == NONE {
-                        seen.push(vertex);
-                        open.extend(self.images.get(&vertex).into_iter().flatten());
-                        let around = mesh.cells_around().of(vertex as usize).iter();
-                        cells.extend(around.filter(|&&cell| {
-                            std::mem::replace(&mut self.cells[cell as usize], 0) == NONE
-                        }));
-                    }
-                }
+            let (known, layer) = (seen.len(), &cells[done..]);
+            let corners = layer.iter().flat_map(|&cell| mesh.cell(cell as usize).1);
+            let mut is_new =
+                |v: &&u32| std::mem::replace(&mut self.vertices[**v as usize], 0) == NONE;
+            seen.extend(corners.filter(&mut is_new));
+            let mut next = known;
+            while let Some(vertex) = seen.get(next) {
+                seen.extend(self.images.get(vertex).into_iter().flatten().filter(&mut is_new));
+                next += 1;
+            }
+            // In their order, the lists of the vertices lie end to end.
+            seen[known..].sort_unstable();
+            done = cells.len();
+            for &vertex in &seen[known..] {
+                let around = mesh.cells_around().of(vertex as usize).iter();
+                cells.extend(
+                    around.filter(|&&cell| {
+                        std::mem::replace(&mut self.cells[cell as usize], 0) == NONE
+                    }),
+                );
             }
         }
         self.forget(&cells, &seen);
         cells.extend(cells.is_empty().then_some(0));
-        cells.sort_unstable();
+        // This sort gains from the own cells being in order.
+        cells.sort();
         cells
     }
 

@@ -15,13 +15,24 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
     let (clump_of, clumps, count) = clumps(mesh, ranks);
     let (neighbours, mut shared) = (mesh.neighbours(), vec![0; count]);
     let (mut starts, mut others, mut sides) = (vec![0], Vec::new(), Vec::new());
+    let mut touched = Vec::new();
     for clump in 0..count {
+        clumps
+            .of((count - 1).min(clump + 2))
+            .iter()
+            .for_each(|&cell| neighbours.fetch(cell as usize));
         let facets = clumps.of(clump).iter().flat_map(|&cell| mesh.sides_of(cell as usize));
-        for facet in facets.filter_map(|facet| neighbours.across(facet)) {
-            let other = clump_of[facet.cell as usize] as usize;
-            others.extend((other != clump && shared[other] == 0).then_some(other as Idx));
-            shared[other] += Idx::from(other != clump);
+        // First all the reads, which then wait for memory together.
+        touched.clear();
+        touched.extend(
+            facets.map(|facet| clump_of[neighbours.across(facet).unwrap_or(facet).cell as usize]),
+        );
+        shared[clump] = 1;
+        for &other in &touched {
+            others.extend((shared[other as usize] == 0).then_some(other as Idx));
+            shared[other as usize] += 1;
         }
+        shared[clump] = 0;
         let new = others[sides.len()..].iter();
         sides.extend(new.map(|&other| std::mem::take(&mut shared[other as usize])));
         starts.push(others.len().try_into().map_err(|error| failed(&error))?);
