@@ -6,17 +6,19 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 
-/// Zeros. Very many are not touched yet, so that the threads that fill them share the page faults.
-pub(crate) fn zeroed<T: Clone + Default>(length: usize) -> Vec<T> {
+/// Zeros, whose page faults the threads share: at once, or for very many as they fill them.
+pub(crate) fn zeroed<T: Clone + Default + Send>(length: usize) -> Vec<T> {
     /// Below this size the allocator may clear the memory itself, before it can be given advice.
     const ALWAYS_MAPPED: usize = 32 << 20;
     if length * size_of::<T>() <= ALWAYS_MAPPED {
         let mut zeros = reserved(length);
-        zeros.resize(length, T::default());
+        let each = rayon::iter::repeat_n(T::default(), length);
+        zeros.par_extend(each.with_min_len(HUGE_PAGE / size_of::<T>()));
         return zeros;
     }
     let mut zeros = vec![T::default(); length];

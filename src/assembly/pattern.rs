@@ -9,7 +9,9 @@ use crate::error::{Error, Result};
 use crate::expr::Part;
 use crate::limits::check_memory;
 use crate::mesh::{CellKind, Mesh};
+use crate::parallel;
 use crate::sparse::Matrix;
+use crate::sparse::vector::CHUNK;
 
 /// With the solver's hierarchy and vectors, a run takes about this much for each entry.
 const BYTES_PER_ENTRY: f64 = 30.0;
@@ -81,16 +83,17 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
             .iter()
             .map(move |&(offset, index)| (offset as u32, blocks[index].lone_row(own).0))
     };
-    Matrix::zeros(
-        space.size(),
-        |row| parts(row).map(|part| part.1.len()).sum(),
-        |row, mut rest| {
+    let length = |row| parts(row).map(|part| part.1.len()).sum();
+    let mut matrix = Matrix::with_room(space.size(), space.size(), length);
+    parallel::map(matrix.bands(CHUNK), |mut band| {
+        for (row, mut rest, _) in band.rows() {
             for (offset, columns) in parts(row) {
                 let places = rest.split_off_mut(..columns.len()).unwrap_or_default();
                 places.iter_mut().zip(columns).for_each(|(place, column)| *place = offset + column);
             }
-        },
-    )
+        }
+    });
+    matrix
 }
 
 /// The rows on each side of a cut, with the columns on the other, and each row with the columns

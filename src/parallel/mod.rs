@@ -1,7 +1,7 @@
 //! Parallel loops over coarse tasks.
 //!
-//! They reach rayon through one function that takes a `dyn Fn`. Rayon's iterators are compiled
-//! anew for each closure, which for this crate would double the time of a build.
+//! They reach the threads through one function that takes a `dyn Fn`. To compile the sharing of
+//! work anew for each closure would double the time of a build.
 
 mod join;
 
@@ -16,7 +16,7 @@ pub(crate) fn map<T: Send, R: Send>(
     task: impl Fn(T) -> R + Sync,
 ) -> Vec<R> {
     let slots: Vec<_> = items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
-    run(slots.len(), &|index| {
+    halve(0..slots.len(), &|index| {
         let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
         slot.1 = slot.0.take().map(&task);
     });
@@ -45,13 +45,9 @@ pub(crate) fn ranges(length: usize, piece: usize) -> impl Iterator<Item = Range<
     (0..length).step_by(piece).map(move |start| start..length.min(start + piece))
 }
 
-/// Runs `task` for each of `0..count`.
+/// Runs `task` for each of `range`. A free thread takes the largest half that is left, so each
+/// tends to keep its part of the data.
 #[inline(never)]
-pub(crate) fn run(count: usize, task: &(dyn Fn(usize) + Sync)) {
-    halve(0..count, task);
-}
-
-/// A free thread takes the largest half that is left, so each tends to keep its part of the data.
 fn halve(range: Range<usize>, task: &(dyn Fn(usize) + Sync)) {
     if range.len() < 2 {
         return range.for_each(task);

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::band::Band;
 use super::{Matrix, Precision, vector};
 use crate::error::{Error, Result};
 use crate::memory;
@@ -85,7 +86,7 @@ impl Matrix {
         let narrow = |list| converted(list, |k| index(k).try_into().unwrap_or(u32::MAX));
         let mut matrix =
             Self::from_parts(size, narrow(starts), narrow(columns), converted(values, |a| a));
-        if matrix.sort_rows() {
+        if matrix.sort_and_check_rows() {
             return Ok(matrix);
         }
         for i in 0..size {
@@ -102,20 +103,14 @@ impl Matrix {
 
     /// Sorts each row in place, keeping the order of entries in the same column. Says whether all
     /// are finite, inside the matrix and in places of their own.
-    fn sort_rows(&mut self) -> bool {
-        let (starts, width) = (&self.row_starts, self.column_count as u32);
-        let mut rest = (&mut self.columns[..], &mut self.values[..]);
-        let parts = parallel::ranges(starts.len() - 1, vector::CHUNK).map(|rows| {
-            let count = (starts[rows.end] - starts[rows.start]) as usize;
-            (rows, rest.0.split_off_mut(..count).zip(rest.1.split_off_mut(..count)))
-        });
-        let are_tidy = parallel::map(parts, |(rows, part)| {
-            let ((columns, values), mut entries) = (part.unwrap_or_default(), Vec::new());
+    fn sort_and_check_rows(&mut self) -> bool {
+        let width = self.column_count as u32;
+        let are_tidy = parallel::map(self.bands(vector::CHUNK), |mut band| {
+            let Band { columns, values, .. } = &band;
             let mut is_tidy = columns.iter().fold(true, |all, &j| all & (j < width))
                 & values.iter().fold(true, |all, value| all & value.is_finite());
-            for i in rows.clone() {
-                let [start, end] = [i, i + 1].map(|i| (starts[i] - starts[rows.start]) as usize);
-                let (columns, values) = (&mut columns[start..end], &mut values[start..end]);
+            let mut entries = Vec::new();
+            for (_, columns, values) in band.rows() {
                 if !columns.is_sorted_by(|a, b| a < b) {
                     sort_row(columns, values, &mut entries);
                     is_tidy &= columns.is_sorted_by(|a, b| a < b);
@@ -147,36 +142,6 @@ impl Matrix {
             starts[i + 1] += 1;
         }
         Self::from_csr(&starts[..=size], columns, values)
-    }
-
-    /// A square matrix of zeros, made in place. `write(i, columns)` gives row `i`, which has `length(i)`.
-    pub(crate) fn zeros(
-        size: usize,
-        length: impl Fn(usize) -> usize,
-        write: impl Fn(usize, &mut [u32]) + Sync,
-    ) -> Self {
-        let (mut starts, mut total) = (memory::reserved(size + 1), 0);
-        starts.push(0);
-        starts.extend((0..size).map(|i| {
-            total += length(i);
-            total as u32
-        }));
-        assert!(total <= MAX_INDEX, "a matrix has more than {MAX_INDEX} entries");
-        let mut columns = memory::zeroed(total);
-        let mut rest = &mut columns[..];
-        let parts = parallel::ranges(size, vector::CHUNK).map(|rows| {
-            let entries = (starts[rows.end] - starts[rows.start]) as usize;
-            (rows, rest.split_off_mut(..entries).unwrap_or_default())
-        });
-        parallel::map(parts, |(rows, mut rest)| {
-            for i in rows {
-                write(
-                    i,
-                    rest.split_off_mut(..(starts[i + 1] - starts[i]) as usize).unwrap_or_default(),
-                );
-            }
-        });
-        Self::from_parts(size, starts, columns, memory::zeroed(total))
     }
 
     /// A + diag(`extra`), with the whole diagonal stored.
@@ -244,6 +209,25 @@ impl<T> RowWriter<T> {
 }
 
 impl<T> Matrix<T> {
+    /// A matrix whose row `i` has room for `length(i)` entries, for its [bands](Self::bands) to fill.
+    pub(crate) fn with_room(
+        rows: usize,
+        column_count: usize,
+        length: impl Fn(usize) -> usize,
+    ) -> Self
+    where
+        T: Precision,
+    {
+        let (mut starts, mut total) = (memory::reserved(rows + 1), 0);
+        starts.push(0);
+        starts.extend((0..rows).map(|i| {
+            total += length(i);
+            total as u32
+        }));
+        assert!(total <= MAX_INDEX, "a matrix has more than {MAX_INDEX} entries");
+        Self::from_parts(column_count, starts, memory::zeroed(total), memory::zeroed(total))
+    }
+
     /// Builds a matrix in parallel. `write(scratch, i, writer)` pushes the entries of row `i`, with
     /// rising columns if the matrix is to be searched; each thread makes its `scratch` once.
     pub(crate) fn from_rows<Scratch>(

@@ -141,7 +141,7 @@ impl Matrix {
 
     /// The transposed matrix.
     pub fn transpose(&self) -> Self {
-        self.transposed()
+        self.transposed::<1>()
     }
 
     /// Calls `take(j, aᵢⱼ, bᵢⱼ)` for each column that row `i` of this matrix or of `other` stores.

@@ -1,6 +1,7 @@
 //! Sparse matrices and the parallel kernels on them. Nothing here knows a mesh or a solver.
 
 mod adjacency;
+mod band;
 pub(crate) mod block;
 mod build;
 mod grouped_product;

@@ -10,6 +10,15 @@ use crate::memory::prefetch;
 /// The rows whose products are held at a time.
 const BATCH: usize = 256;
 
+impl<T> Matrix<T> {
+    /// The rows in one task of a product. A power of two of tasks divides evenly among threads.
+    pub(crate) fn task_rows(&self) -> usize {
+        const ENTRIES: usize = 1 << 15;
+        let tasks = self.entry_count().div_ceil(ENTRIES).next_power_of_two();
+        self.rows().div_ceil(tasks).next_multiple_of(BATCH).clamp(BATCH, vector::CHUNK)
+    }
+}
+
 impl Matrix {
     /// Row `i` times `x`.
     #[inline(always)]
@@ -108,13 +117,6 @@ impl Matrix {
             ),
             _ => rows.zip(y).for_each(|(i, y)| *y = self.row_times_in_windows(i, x)),
         }
-    }
-
-    /// The rows in one task of a product. A power of two of tasks divides evenly among threads.
-    pub(super) fn task_rows(&self) -> usize {
-        const ENTRIES: usize = 1 << 15;
-        let tasks = self.entry_count().div_ceil(ENTRIES).next_power_of_two();
-        self.rows().div_ceil(tasks).next_multiple_of(BATCH).clamp(BATCH, vector::CHUNK)
     }
 
     /// yᵢ ← `rule`(i, yᵢ, (Ax)ᵢ), in parallel.

@@ -66,16 +66,21 @@ impl<T: Precision> Accumulator<T> {
 }
 
 impl<T> Matrix<T> {
-    /// The transpose, with sorted rows. Each thread owns a range of its rows, and skips the
-    /// chunks of this matrix that have no column in that range.
-    pub(crate) fn transposed(&self) -> Self
+    /// The transpose, with sorted rows. For a `PACKET` above 1 it drops zeros, and pads each row to
+    /// a multiple of that with zeros in its last column.
+    ///
+    /// Each thread owns a range of its rows, and skips the chunks of this matrix that have no
+    /// column in that range.
+    pub(crate) fn transposed<const PACKET: u32>(&self) -> Self
     where
         T: Precision,
     {
-        let (starts, columns, _) = self.parts();
+        let (starts, columns, values) = self.parts();
+        let is_kept = |value: T| PACKET == 1 || value != T::ZERO;
         let reaches = super::vector::in_chunks(self.rows(), &|rows| {
-            let span = &columns[starts[rows.start] as usize..starts[rows.end] as usize];
-            let (low, high) = span.iter().fold((u32::MAX, 0), |(a, b), &j| (a.min(j), b.max(j)));
+            let span = starts[rows.start] as usize..starts[rows.end] as usize;
+            let (low, high) =
+                columns[span.clone()].iter().fold((u32::MAX, 0), |(a, b), &j| (a.min(j), b.max(j)));
             (rows, span, low as usize, high as usize)
         });
         let threads = rayon::current_num_threads().min(reaches.len()).max(1);
@@ -86,17 +91,20 @@ impl<T> Matrix<T> {
 
         let mut new_starts = memory::zeroed::<u32>(self.column_count() + 1);
         let count = |(k, counts): (usize, &mut [u32])| {
-            for &j in reaching(k).flat_map(|reach| reach.1) {
-                if let Some(count) = counts.get_mut((j as usize).wrapping_sub(k * width)) {
-                    *count += 1;
+            for (_, span, ..) in reaching(k) {
+                for (&j, &value) in columns[span.clone()].iter().zip(&values[span.clone()]) {
+                    if let Some(count) = counts.get_mut((j as usize).wrapping_sub(k * width)) {
+                        *count += u32::from(is_kept(value));
+                    }
                 }
             }
+            counts.iter_mut().for_each(|count| *count = count.next_multiple_of(PACKET));
             counts.iter().sum::<u32>() as usize
         };
         let totals = parallel::map(new_starts[1..].chunks_mut(width).enumerate(), count);
 
-        let mut new_columns = memory::zeroed(columns.len());
-        let mut new_values = memory::zeroed(columns.len());
+        let mut new_columns = memory::zeroed(totals.iter().sum());
+        let mut new_values = memory::zeroed(new_columns.len());
         let (mut rest, mut offset) = ((&mut new_columns[..], &mut new_values[..]), 0);
         let cut = |&total: &usize| {
             offset += total;
@@ -108,14 +116,18 @@ impl<T> Matrix<T> {
             let (columns, values) = part.unwrap_or_default();
             next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
             for i in reaching(k).flat_map(|reach| reach.0.clone()) {
-                for (j, value) in self.entries(i) {
+                for (j, value) in self.entries(i).filter(|&(_, value)| is_kept(value)) {
                     if let Some(place) = next.get_mut(j.wrapping_sub(k * width)) {
                         (columns[*place as usize], values[*place as usize]) = (i as u32, value);
                         *place += 1;
                     }
                 }
             }
-            next.iter_mut().for_each(|end| *end += offset as u32);
+            for end in next {
+                let padded = end.next_multiple_of(PACKET);
+                (*end as usize..padded as usize).for_each(|k| columns[k] = columns[k - 1]);
+                *end = padded + offset as u32;
+            }
         });
         Self::from_parts(self.rows(), new_starts, new_columns, new_values)
     }
@@ -134,21 +146,27 @@ impl<T> Matrix<T> {
         };
         Self::from_rows(self.rows(), width, || Accumulator::new(width), row)
     }
+}
 
+impl Matrix {
     /// The coarse matrix R·A·P of this matrix A. A row of R·A lives only while it is needed.
-    pub(crate) fn galerkin(&self, restriction: &Self, prolongation: &Self) -> Self
-    where
-        T: Precision,
-    {
+    pub(crate) fn galerkin<T: Precision>(
+        &self,
+        restriction: &Matrix<T>,
+        prolongation: &Matrix<T>,
+    ) -> Self {
         let width = prolongation.column_count();
         let scratch = || (Accumulator::new(self.column_count()), Accumulator::new(width));
         Self::from_rows(restriction.rows(), width, scratch, |(fine, coarse), i, writer| {
             for (k, weight) in restriction.entries(i) {
-                fine.add_row(self.entries(k), weight);
+                fine.add_row(self.entries(k), weight.into());
             }
             fine.drain(
                 #[inline(always)]
-                |k, value| coarse.add_row(prolongation.entries(k), value),
+                |k, value| {
+                    let weights = prolongation.entries(k).map(|(j, weight)| (j, weight.into()));
+                    coarse.add_row(weights, value);
+                },
             );
             coarse.write(writer);
         })

@@ -43,6 +43,20 @@ fn the_galerkin_product_follows_the_definition() {
 }
 
 #[test]
+fn a_transpose_in_packets_has_the_entries_that_are_not_zero_and_the_least_padding() {
+    let mut matrix = banded(3 * vector::CHUNK, 1, |i| (i / 50 % 11) * usize::from(i % 7 > 0));
+    matrix.values.iter_mut().step_by(3).for_each(|value| *value = 0.0);
+    let (plain, packed) = (matrix.transpose(), matrix.transposed::<4>());
+    assert_eq!((packed.rows(), packed.column_count()), (plain.rows(), plain.column_count()));
+    for i in 0..plain.rows() {
+        let mut expected = Vec::from_iter(plain.entries(i).filter(|entry| entry.1 != 0.0));
+        let last = expected.last().map_or(0, |entry| entry.0);
+        expected.resize(expected.len().next_multiple_of(4), (last, 0.0));
+        assert_eq!(Vec::from_iter(packed.entries(i)), expected, "row {i}");
+    }
+}
+
+#[test]
 fn rows_in_any_order_give_the_same_matrix() {
     let (matrix, mut random) =
         (banded(3 * vector::CHUNK, 1, |i| i % 6), fastrand::Rng::with_seed(1));

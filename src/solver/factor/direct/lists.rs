@@ -7,7 +7,7 @@ pub(super) struct Lists<T = u32> {
     pub(super) items: Vec<T>,
 }
 
-impl<T: Copy + Default> Lists<T> {
+impl<T: Copy + Default + Send> Lists<T> {
     pub(super) fn new() -> Self {
         Self { starts: vec![0], items: Vec::new() }
     }

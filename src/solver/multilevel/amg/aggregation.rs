@@ -2,16 +2,20 @@
 
 use std::ops::Range;
 
+use super::packed::Packed;
 use crate::memory;
 use crate::parallel;
 use crate::sparse::{Matrix, vector};
 
 pub(super) const NONE: u32 = u32::MAX;
 
-/// The prolongation P, and Rᵀ where that differs.
-pub(super) struct Transfers {
-    pub(super) prolongation: Matrix,
-    pub(super) test: Option<Matrix>,
+/// P and R, and the coarse matrix R·A·P.
+pub(super) type Coarsening<T> = ([Packed<T>; 2], Matrix);
+
+/// Whether a level with so many `coarse` unknowns is small enough to be worth having.
+pub(super) fn is_worthwhile(coarse: usize, fine: usize) -> bool {
+    const SHRINKAGE: f64 = 0.8;
+    (1..=(SHRINKAGE * fine as f64) as usize).contains(&coarse)
 }
 
 /// What one pass over a row tells.

@@ -68,7 +68,7 @@ impl<T: Precision> AlgebraicLevel<T> {
 
     fn transfers(&self, pass: Pass) -> &[Packed<T>; 2] {
         let plain = self.transfers.as_ref().expect("only the last level lacks transfers");
-        let transpose = || [1, 0].map(|k| plain[k].transposed(plain[1 - k].rows()));
+        let transpose = || [1, 0].map(|k| plain[k].transposed());
         if pass.transposed && !self.smoother.is_symmetric() {
             self.transposed_transfers.get_or_init(transpose)
         } else {
@@ -134,7 +134,8 @@ impl<T: Precision> Level<T> for AlgebraicLevel<T> {
     }
 
     fn memory(&self) -> usize {
-        let transfers: usize = self.transfers.iter().flatten().map(Packed::memory).sum();
+        let transfers: usize =
+            self.transfers.iter().flatten().map(|packed| packed.0.memory()).sum();
         let order = self.order.as_ref().map_or(0, |order| 8 * order.places.len());
         self.smoother.memory()
             + transfers

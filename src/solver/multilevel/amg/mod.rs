@@ -12,7 +12,6 @@ mod smoother;
 
 use std::borrow::Cow;
 
-use aggregation::Transfers;
 use first_order::FirstOrder;
 use level::{AlgebraicLevel, Smoother};
 use modes::Modes;
@@ -142,8 +141,6 @@ fn hierarchy<T: Precision, const SETS: usize>(
     settings: Settings,
     scale: f64,
 ) -> Result<Box<dyn Preconditioner>> {
-    /// A level that keeps more than this share of the unknowns is not worth having.
-    const SHRINKAGE: f64 = 0.8;
     let (size, (mut order, mut modes)) = (system.matrix.rows(), finest(system));
     let mut levels: Vec<Box<dyn Level<T>>> = Vec::new();
     let interpolation = system.structure.first_order.as_deref();
@@ -173,31 +170,12 @@ fn hierarchy<T: Precision, const SETS: usize>(
         }
         let transpose = (SETS == 2).then(|| matrix.transpose());
         let is_coarse = levels.len() > first_aggregated;
-        let transfers = match &mut modes {
+        let (transfers, coarse) = match &mut modes {
             None if is_mass_dominated(&matrix) => None,
-            None => Some(scalar::transfers(&matrix, transpose.as_ref(), threshold, is_coarse)),
-            Some(modes) => {
-                let transfers;
-                (transfers, *modes) = modes.transfers(&matrix, threshold);
-                Some(transfers)
-            }
-        };
-        let worthwhile = 1..=(SHRINKAGE * size as f64) as usize;
-        let coarsen = |Transfers { prolongation, test }| {
-            let restriction = test.as_ref().unwrap_or(&prolongation).transpose();
-            drop(test);
-            let coarse = match &modes {
-                Some(modes) => {
-                    matrix.grouped_galerkin(&restriction, &prolongation, &modes.node_starts)
-                }
-                None => matrix.galerkin(&restriction, &prolongation),
-            };
-            ([prolongation, restriction].map(|transfer| Packed::new(&transfer)), coarse)
-        };
-        let (transfers, coarse) = transfers
-            .filter(|transfers| worthwhile.contains(&transfers.prolongation.column_count()))
-            .map(coarsen)
-            .unzip();
+            None => scalar::coarsen(&matrix, transpose.as_ref(), threshold, is_coarse),
+            Some(modes) => modes.coarsen(&matrix, threshold),
+        }
+        .unzip();
         // The smoother comes last, and takes the memory that the transfers have left.
         let smoother =
             PointSmoother::<T, SETS>::new(&matrix, transpose.as_ref().unwrap_or(&matrix), scale)?;

@@ -1,8 +1,9 @@
 //! Transfers for several fields, or for smooth errors that are not constant.
 
-use super::aggregation::{Links, NONE, Transfers};
+use super::aggregation::{Coarsening, Links, NONE, is_worthwhile};
+use super::packed::Packed;
 use crate::parallel;
-use crate::sparse::{Accumulator, Matrix, vector};
+use crate::sparse::{Accumulator, Matrix, Precision, vector};
 
 /// The nodes of a level, each with consecutive unknowns, and the vectors that the coarser levels
 /// must reproduce.
@@ -121,12 +122,17 @@ impl Modes {
         (transposed.transpose(), coarse)
     }
 
-    /// The transfers, and the modes of the coarse level.
-    pub(super) fn transfers(&self, matrix: &Matrix, threshold: f64) -> (Transfers, Self) {
+    /// Moves on to the coarse level, if one is worth having.
+    pub(super) fn coarsen<T: Precision>(
+        &mut self,
+        matrix: &Matrix,
+        threshold: f64,
+    ) -> Option<Coarsening<T>> {
         let diagonal = matrix.diagonal();
         let (aggregates, count) =
             Links::new(&self.node_graph(matrix, &diagonal), threshold).aggregates();
         let (tentative, coarse) = self.tentative(&aggregates, count);
+        is_worthwhile(tentative.column_count(), matrix.rows()).then(|| *self = coarse)?;
         /// The damping of the Jacobi step, times the largest eigenvalue.
         const DAMPING: f64 = 1.4;
         let (omega, width) =
@@ -143,7 +149,10 @@ impl Modes {
                 sum.drain(|j, weight| writer.push(j, weight));
             },
         );
-        (Transfers { prolongation, test: None }, coarse)
+        drop(tentative);
+        let restriction = prolongation.transpose();
+        let coarse = matrix.grouped_galerkin(&restriction, &prolongation, &self.node_starts);
+        Some(([prolongation, restriction].map(|transfer| Packed::new(&transfer)), coarse))
     }
 }
 

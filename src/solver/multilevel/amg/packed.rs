@@ -7,6 +7,9 @@ use crate::sparse::{Matrix, Precision};
 
 pub(super) const PACKET: usize = 4;
 
+/// How many packets ahead of those in use are fetched.
+const AHEAD: usize = 96;
+
 /// The rows for each thread; fewer threads where there is little work.
 pub(super) fn block_height(matrix: &Matrix) -> usize {
     const ENTRIES: usize = 30_000;
@@ -33,7 +36,7 @@ pub(super) struct Packet<T, const SETS: usize> {
 #[inline(always)]
 pub(super) fn fetch<P>(row: &[P], direction: isize) {
     for k in [0, 2, 4] {
-        memory::prefetch(row, (direction * 96 + k) as usize);
+        memory::prefetch(row, (direction * AHEAD as isize + k) as usize);
     }
 }
 
@@ -95,74 +98,45 @@ impl<T: Precision, const SETS: usize> Rows<T, SETS> {
     }
 }
 
-/// A matrix for products alone.
-pub(super) struct Packed<T> {
-    parts: Vec<Rows<T, 1>>,
-    /// The rows in each part.
-    height: usize,
-}
+/// A matrix whose rows are padded with zeros to whole packets.
+pub(super) struct Packed<T>(pub(super) Matrix<T>);
 
 impl<T: Precision> Packed<T> {
     /// `matrix` has at least one column.
     pub(super) fn new(matrix: &Matrix) -> Self {
-        let height = block_height(matrix);
-        let part = |range: std::ops::Range<usize>| {
-            let mut rows = Rows::with_room(
-                range.len(),
-                matrix.span(range.end - 1).end - matrix.span(range.start).start,
-            );
-            for i in range {
-                rows.open_row(0);
-                for (j, value) in matrix.entries(i) {
-                    rows.push(j, [value], 0);
+        let length = |i| matrix.span(i).len().next_multiple_of(PACKET);
+        let mut packed = Matrix::with_room(matrix.rows(), matrix.column_count(), length);
+        parallel::map(packed.bands(block_height(matrix)), |mut band| {
+            for (i, columns, values) in band.rows() {
+                for (k, (j, value)) in matrix.entries(i).enumerate() {
+                    (columns[k], values[k]) = (j as u32, T::of(value));
                 }
             }
-            rows
-        };
-        Self { parts: parallel::map(parallel::ranges(matrix.rows(), height), part), height }
+        });
+        Self(packed)
     }
 
-    /// The transpose of this matrix, which has so many `columns`.
-    pub(super) fn transposed(&self, columns: usize) -> Self {
-        let (mut starts, mut places, mut values) = (vec![0], Vec::new(), Vec::new());
-        for part in &self.parts {
-            let mut packets = part.packets.iter();
-            for &count in &part.counts {
-                for packet in packets.by_ref().take(count as usize) {
-                    for k in (0..PACKET).filter(|&k| packet.values[0][k] != T::ZERO) {
-                        places.push(packet.columns[k]);
-                        values.push(packet.values[0][k].into());
-                    }
-                }
-                starts.push(places.len() as u32);
-            }
-        }
-        Self::new(&Matrix::from_parts(columns, starts, places, values).transpose())
-    }
-
-    pub(super) fn rows(&self) -> usize {
-        self.parts.iter().map(|part| part.counts.len()).sum()
+    pub(super) fn transposed(&self) -> Self {
+        Self(self.0.transposed::<{ PACKET as u32 }>())
     }
 
     /// yᵢ ← `rule`(yᵢ, (Ax)ᵢ).
     pub(super) fn multiply_with(&self, x: &[T], y: &mut [T], rule: impl Fn(T, T) -> T + Sync) {
-        parallel::map(y.chunks_mut(self.height).zip(&self.parts), |(y, rows)| {
-            let mut rest = &rows.packets[..];
-            for (y, &count) in y.iter_mut().zip(&rows.counts) {
-                let row;
-                (row, rest) = rest.split_at(count as usize);
-                fetch(row, 1);
-                *y = rule(
-                    *y,
-                    row[1..]
-                        .iter()
-                        .fold(row[0].times(0, x), |sum, packet| sum + packet.times(0, x)),
-                );
+        let ((starts, columns, values), height) = (self.0.parts(), self.0.task_rows());
+        let (columns, values) = (columns.as_chunks::<PACKET>().0, values.as_chunks::<PACKET>().0);
+        parallel::map(y.chunks_mut(height).enumerate(), |(block, y)| {
+            let values = &values[..columns.len()];
+            let mut next = starts[block * height] as usize / PACKET;
+            for (y, &end) in y.iter_mut().zip(&starts[block * height + 1..]) {
+                let mut sum = T::ZERO;
+                while next < end as usize / PACKET {
+                    memory::prefetch(columns, next + AHEAD);
+                    memory::prefetch(values, next + AHEAD);
+                    sum += Packet { columns: columns[next], values: [values[next]] }.times(0, x);
+                    next += 1;
+                }
+                *y = rule(*y, sum);
             }
         });
-    }
-
-    pub(super) fn memory(&self) -> usize {
-        self.parts.iter().map(Rows::memory).sum()
     }
 }
