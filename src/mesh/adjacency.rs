@@ -1,7 +1,7 @@
 //! The topology of a mesh. Each table is built when first asked for.
 
 use super::Mesh;
-use super::topology::{Corners, Facet, Incidence, Neighbours};
+use super::topology::{Corners, Facet, Incidence, Inspect, Neighbours};
 
 impl Mesh {
     pub(crate) fn cells_around(&self) -> &Incidence {
@@ -11,14 +11,16 @@ impl Mesh {
     }
 
     pub(crate) fn neighbours(&self) -> &Neighbours {
+        self.neighbours.get().unwrap_or_else(|| self.find_neighbours(None))
+    }
+
+    pub(super) fn find_neighbours(&self, inspect: Option<Inspect>) -> &Neighbours {
+        let sides = self.blocks().map(|(kind, _)| kind.sides().len()).max().unwrap_or(0);
+        let cell_at = |cell| self.cell(cell);
         // Built outside the lock: a thread that waits in rayon may take up a task that asks again.
-        self.neighbours.get().unwrap_or_else(|| {
-            let sides = self.blocks().map(|(kind, _)| kind.sides().len()).max().unwrap_or(0);
-            let built = Neighbours::new(self.cells_around(), self.cell_count(), sides, |cell| {
-                self.cell(cell)
-            });
-            self.neighbours.get_or_init(|| built)
-        })
+        let built =
+            Neighbours::new(self.cells_around(), self.cell_count(), sides, cell_at, inspect);
+        self.neighbours.get_or_init(|| built)
     }
 
     /// The facets that belong to one cell only, ascending.

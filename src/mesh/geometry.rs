@@ -126,10 +126,11 @@ pub(super) fn orientation(kind: CellKind, points: &[Point], corners: &[u32]) -> 
     let (mut positive, mut negative) = (false, false);
     for frame in frames {
         let at = |local: usize| points[corners[local] as usize];
-        let edge = |k: usize, axis: Point| {
-            frame.get(k).map_or(axis, |&to| difference(at(to), at(frame[0])))
-        };
-        let (a, b, c) = (edge(1, [1., 0., 0.]), edge(2, [0., 1., 0.]), edge(3, [0., 0., 1.]));
+        let mut edges = [[1., 0., 0.], [0., 1., 0.], [0., 0., 1.]];
+        for (edge, &to) in edges.iter_mut().zip(&frame[1..]) {
+            *edge = difference(at(to), at(frame[0]));
+        }
+        let [a, b, c] = edges;
         let (volume, full) = (dot(cross(a, b), c), dot(a, a) * dot(b, b) * dot(c, c));
         if full == 0.0 {
             return Orientation::Flat;

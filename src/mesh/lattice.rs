@@ -1,7 +1,8 @@
 //! From the points of a structured grid, as a file lists them, to a mesh that is still a grid.
 
-use super::draft::{MAX_COORDINATE, name_regions, turned_note};
+use super::draft::{MAX_COORDINATE, turned_note};
 use super::grid::{AXES, boxes, pieces, ravel, unravel};
+use super::regions::name_regions;
 use super::{CellKind, Data, Draft, Form, Grid, Mesh, Place, Point};
 use crate::error::{Error, Result};
 

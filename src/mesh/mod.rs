@@ -22,6 +22,7 @@ mod point;
 #[cfg(any(test, fuzzing, feature = "cli"))]
 mod quality;
 mod refine;
+mod regions;
 #[cfg(test)]
 pub(crate) mod tests;
 mod topology;

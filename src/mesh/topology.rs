@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use rustc_hash::FxHashMap;
 
 use super::CellKind;
-use crate::memory::prefetch;
+use crate::memory::{self, prefetch};
 use crate::parallel;
 
 /// Stands for a vertex or cell where there is none.
@@ -19,6 +19,14 @@ pub(super) const TASK: usize = 1 << 13;
 pub(crate) struct Facet {
     pub(crate) cell: u32,
     pub(crate) side: u8,
+}
+
+impl Facet {
+    /// From `8 * cell + side`.
+    #[inline]
+    fn from_code(code: u32) -> Self {
+        Self { cell: code / 8, side: (code % 8) as u8 }
+    }
 }
 
 /// The vertices of a facet, in the order of [`CellKind::sides`].
@@ -36,6 +44,7 @@ impl Corners {
 }
 
 impl FromIterator<u32> for Corners {
+    #[inline]
     fn from_iter<I: IntoIterator<Item = u32>>(vertices: I) -> Self {
         let mut vertices = vertices.into_iter();
         Self(std::array::from_fn(|_| vertices.next().unwrap_or(NONE)))
@@ -80,8 +89,10 @@ impl Incidence {
         for node in 0..node_count {
             starts[node + 1] += starts[node];
         }
+        // Not on several threads, since the caller may hold a lock that their tasks ask for.
+        let mut cells = memory::reserved(starts[node_count]);
+        cells.resize(starts[node_count], 0);
         // Filling from the back turns each list's end into its start.
-        let mut cells = vec![0; starts[node_count]];
         for cell in (0..cell_count).rev() {
             for &node in nodes_of(cell).as_ref() {
                 starts[node as usize] -= 1;
@@ -103,6 +114,9 @@ impl Incidence {
     }
 }
 
+/// Sees the lowest two facets on the same vertices, and how many there are, while their cells are in cache.
+pub(super) type Inspect<'a> = &'a (dyn Fn([Facet; 2], usize) + Sync);
+
 /// For each facet, the same facet as a side of the other cell.
 #[derive(Clone, Debug)]
 pub(crate) struct Neighbours {
@@ -119,8 +133,10 @@ impl Neighbours {
         cell_count: usize,
         sides: usize,
         cell_at: impl Fn(usize) -> (CellKind, &'a [u32]) + Sync,
+        inspect: Option<Inspect>,
     ) -> Self {
-        let across: Vec<_> = (0..sides * cell_count).map(|_| AtomicU32::new(NONE)).collect();
+        let mut across = memory::reserved(sides * cell_count);
+        across.resize_with(sides * cell_count, || AtomicU32::new(NONE));
         // For each set of corners, the set of sides that have one of them; a bit for each member.
         let touching = CellKind::ALL.map(|kind| -> [u8; 256] {
             std::array::from_fn(|corners| {
@@ -154,6 +170,9 @@ impl Neighbours {
             }
             found.sort_unstable();
             for ring in found.chunk_by(|a, b| a >> 32 == b >> 32).filter(|ring| ring.len() > 1) {
+                if let Some(inspect) = inspect {
+                    inspect([0, 1].map(|k| Facet::from_code(ring[k] as u32)), ring.len());
+                }
                 for (&from, &to) in ring.iter().zip(ring.iter().cycle().skip(1)) {
                     let from = from as u32 as usize;
                     across[from / 8 * sides + from % 8].store(to as u32, Relaxed);
@@ -167,25 +186,25 @@ impl Neighbours {
         Self { sides, across: across.into_iter().map(AtomicU32::into_inner).collect() }
     }
 
+    /// The cells that share a side with this one.
+    #[cfg(feature = "mpi")]
+    #[inline]
+    pub(super) fn of(&self, cell: usize) -> impl Iterator<Item = usize> {
+        let across = self.across[cell * self.sides..][..self.sides].iter();
+        across.filter(|&&other| other != NONE).map(|&other| other as usize / 8)
+    }
+
     /// Asks for the neighbours of a cell to be brought into cache.
+    #[cfg(feature = "mpi")]
     #[inline]
     pub(super) fn fetch(&self, cell: usize) {
         prefetch(&self.across, cell * self.sides);
-    }
-
-    /// The cell across a facet some way after this one, whose own neighbours are fetched.
-    #[inline]
-    pub(super) fn fetch_ahead(&self, facet: Facet) -> Option<usize> {
-        let other =
-            *self.across.get((facet.cell as usize + 4) * self.sides + facet.side as usize)?;
-        self.fetch(other as usize / 8);
-        (other != NONE).then_some(other as usize / 8)
     }
 
     /// The other cell's side, or `None` on the exterior.
     #[inline]
     pub(crate) fn across(&self, facet: Facet) -> Option<Facet> {
         let other = self.across[facet.cell as usize * self.sides + facet.side as usize];
-        (other != NONE).then_some(Facet { cell: other / 8, side: (other % 8) as u8 })
+        (other != NONE).then_some(Facet::from_code(other))
     }
 }

@@ -12,7 +12,14 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
             "METIS cannot divide this mesh: {cause}; start from a coarser one, and use `refine`"
         ))
     };
-    let (clump_of, clumps, count) = clumps(mesh, ranks);
+    /// From so many cells for each rank, clumps are too small to upset the balance.
+    const MANY: usize = 20_000;
+    let cells = mesh.cell_count();
+    let (clump_of, count) = match cells >= MANY * ranks {
+        true => clumps(mesh),
+        false => ((0..cells as u32).collect(), cells),
+    };
+    let clumps = Incidence::new(count, cells, |cell| [clump_of[cell]]);
     let (neighbours, mut shared) = (mesh.neighbours(), vec![0; count]);
     let (mut starts, mut others, mut sides) = (vec![0], Vec::new(), Vec::new());
     let mut touched = Vec::new();
@@ -21,15 +28,16 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
             .of((count - 1).min(clump + 2))
             .iter()
             .for_each(|&cell| neighbours.fetch(cell as usize));
-        let facets = clumps.of(clump).iter().flat_map(|&cell| mesh.sides_of(cell as usize));
         // First all the reads, which then wait for memory together.
         touched.clear();
-        touched.extend(
-            facets.map(|facet| clump_of[neighbours.across(facet).unwrap_or(facet).cell as usize]),
-        );
+        for &cell in clumps.of(clump) {
+            neighbours.of(cell as usize).for_each(|other| touched.push(clump_of[other]));
+        }
         shared[clump] = 1;
         for &other in &touched {
-            others.extend((shared[other as usize] == 0).then_some(other as Idx));
+            if shared[other as usize] == 0 {
+                others.push(other as Idx);
+            }
             shared[other as usize] += 1;
         }
         shared[clump] = 0;
@@ -44,14 +52,11 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
     Ok(clump_of.into_iter().map(|clump| owners[clump as usize] as u32).collect())
 }
 
-/// Cells that stay together: the clump of each, the cells of each, and their number. In a large
-/// mesh they are those round a vertex, which leaves METIS a small part of its work.
-fn clumps(mesh: &Mesh, ranks: usize) -> (Vec<u32>, Incidence, usize) {
-    /// From so many cells for each rank, clumps are too small to upset the balance.
-    const MANY: usize = 20_000;
-    let (cells, mut count) = (mesh.cell_count(), 0);
-    let (mut clump_of, is_large) = (vec![NONE; cells], cells >= MANY * ranks);
-    for vertex in (0..mesh.points.len()).filter(|_| is_large) {
+/// Cells that stay together: the clump of each, and their number. They are those round a vertex,
+/// which leaves METIS a small part of its work.
+fn clumps(mesh: &Mesh) -> (Vec<u32>, usize) {
+    let (mut clump_of, mut count) = (vec![NONE; mesh.cell_count()], 0);
+    for vertex in 0..mesh.points.len() {
         let around = mesh.cells_around().of(vertex);
         // A vertex needs half of its cells. Those left over join a neighbour below.
         let free = around.iter().filter(|&&cell| clump_of[cell as usize] == NONE).count();
@@ -62,15 +67,12 @@ fn clumps(mesh: &Mesh, ranks: usize) -> (Vec<u32>, Incidence, usize) {
             count += 1;
         }
     }
-    for cell in 0..cells {
+    for cell in 0..clump_of.len() {
         if clump_of[cell] == NONE {
-            let around = mesh.sides_of(cell).filter_map(|facet| mesh.neighbours().across(facet));
-            let known =
-                around.filter(|_| is_large).map(|other| clump_of[other.cell as usize]).min();
-            clump_of[cell] = known.unwrap_or(NONE).min(count);
+            clump_of[cell] =
+                mesh.neighbours().of(cell).map(|other| clump_of[other]).fold(count, u32::min);
             count += u32::from(clump_of[cell] == count);
         }
     }
-    let clumps = Incidence::new(count as usize, cells, |cell| [clump_of[cell]]);
-    (clump_of, clumps, count as usize)
+    (clump_of, count as usize)
 }
