@@ -35,7 +35,7 @@ class Result:
     @cached_property
     def report(self) -> dict[str, Any]:
         """The JSON report, as in `report["fields"]["T"]["max"]`."""
-        return json.loads(self._native.json())
+        return {**json.loads(self._native.json()), "warnings": self._native.warnings()}
 
     @cached_property
     def mesh(self) -> Mesh:

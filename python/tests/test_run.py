@@ -30,6 +30,12 @@ def test_a_dict_gives_arrays_and_a_report_and_writes_nothing(rod):
         fluxgrid.run({**rod, "output": {"directory": "out"}})
 
 
+def test_the_report_words_its_warnings_as_python_does(rod):
+    with pytest.warns(fluxgrid.FluxgridWarning, match="^`overrides` gives the parameter `spare`") as caught:
+        result = fluxgrid.run(rod, overrides={"parameters.spare": 1})
+    assert result.report["warnings"] == [str(warning.message) for warning in caught]
+
+
 def test_a_path_with_overrides_gives_nafems_t4():
     overrides = {"mesh.grid.cells": np.array([12, 20]), "field.T.order": 2}
     result = fluxgrid.run(CONFIGS / "nafems-t4.toml", overrides=overrides)
