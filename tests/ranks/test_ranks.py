@@ -157,6 +157,9 @@ class Answers(Case):
                 self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
                 self.assertIn(report["iterations"], range(2, 40))
                 self.assert_same(report, plain)
+        # With any option of the user's, aggregation works on second order.
+        uncoarsened = run(config, self.out, 3, [*overrides, 'solver.petsc.options="-ksp_max_it 900"'])
+        self.assertLess(report["iterations"], 0.8 * uncoarsened["iterations"])
 
     def test_a_large_mesh_is_dealt_out_evenly(self):
         config = self.folder / "disc.toml"

@@ -57,10 +57,15 @@ fn nested(prefix: &str, preconditioner: &str) -> String {
 }
 
 impl Recipe {
-    /// This below a level of second order, if it is aggregation, which is slow on those long rows.
-    pub fn on_first_order(&self) -> Option<Self> {
-        let preconditioner = TWO_ORDERS.to_owned() + &nested("mg_coarse", AGGREGATION);
-        (self.preconditioner == AGGREGATION).then_some(Self { preconditioner, ..*self })
+    /// Whether this is aggregation, which is slow on the long rows of second order.
+    pub fn is_aggregation(&self) -> bool {
+        self.preconditioner == AGGREGATION
+    }
+
+    /// This below a level of second order.
+    pub fn on_first_order(&self) -> Self {
+        let preconditioner = TWO_ORDERS.to_owned() + &nested("mg_coarse", &self.preconditioner);
+        Self { preconditioner, ..*self }
     }
 
     /// With the `user`'s options on top. A type that those name takes the place of ours, and of

@@ -37,9 +37,10 @@ impl Petsc {
         let modes = &system.structure.near_null_space;
         // A user's options speak of the recipe as it stands.
         let may_coarsen = nature.is_symmetric && nature.has_modes && user.is_empty();
-        let coarsened = recipe.on_first_order().filter(|_| may_coarsen);
-        let level = coarsened.as_ref().and_then(|_| FirstOrder::new(system, &layout));
-        let recipe = level.as_ref().and(coarsened.as_ref()).unwrap_or(recipe);
+        let level = (may_coarsen && recipe.is_aggregation())
+            .then(|| FirstOrder::new(system, &layout))
+            .flatten();
+        let recipe = if level.is_some() { &recipe.on_first_order() } else { recipe };
 
         let options = recipe.options(nature.is_symmetric, &user)?;
         let mut engine = Engine::new(layout, &system.matrix, &options)?;

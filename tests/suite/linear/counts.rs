@@ -200,3 +200,18 @@ fn coupled_models_are_solved_field_by_field() {
         assert!(counts[1] <= 3 + counts[0] * 5 / 4, "{name}: {counts:?}");
     }
 }
+
+/// Elimination from both ends drops as much as from one, so it should take about as many iterations.
+#[test]
+fn block_illu_loses_little_from_both_ends() {
+    let config = Config::read_with(shipped("diode-2d"), &Registry::new(), &[] as &[&str]).unwrap();
+    let [one, both] = ["false", "true"].map(|parallel| {
+        let (matrix, b, structure) = config.simulation().linear_system().unwrap();
+        let mut options = Options::default();
+        options.set("method", "illu").unwrap();
+        options.set("illu.parallel", parallel).unwrap();
+        let mut solver = Solver::new(matrix, &structure, &options).unwrap();
+        solver.solve(&b, &mut vec![0.0; b.len()]).unwrap().iterations
+    });
+    assert!(both <= 1 + one * 5 / 4, "{one} from one end, {both} from both");
+}
