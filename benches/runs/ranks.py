@@ -51,7 +51,9 @@ def speed(binary: str, runs: list[str], tries: int, with_peer: bool) -> None:
         shutil.copyfile(HERE / f"{run}.toml", WORK / f"{run}.toml")
         command = [binary, "run", f"{run}.toml"]
         jobs = [launch(1) + command, launch(2) + command, [*command, "--threads", "2"]]
-        one, two, plain = (fastest([solve(job, []) for _ in range(tries)]) for job in jobs)
+        # In turns, so that a slow spell of the machine falls on all.
+        rounds = [[solve(job, []) for job in jobs] for _ in range(tries)]
+        one, two, plain = (fastest(list(results)) for results in zip(*rounds, strict=True))
         answer: Any = two
         for key in RUNS[run][0].split("."):
             answer = answer[key]
