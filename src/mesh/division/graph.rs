@@ -1,9 +1,10 @@
 //! Dividing the graph of a mesh's cells, by METIS.
 
 use metis::Idx;
+use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result};
-use crate::mesh::{Incidence, Mesh, NONE};
+use crate::mesh::{Facet, Incidence, Mesh, NONE};
 
 /// A rank for each cell.
 pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
@@ -12,67 +13,72 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
             "METIS cannot divide this mesh: {cause}; start from a coarser one, and use `refine`"
         ))
     };
-    /// From so many cells for each rank, clumps are too small to upset the balance.
-    const MANY: usize = 20_000;
-    let cells = mesh.cell_count();
-    let (clump_of, count) = match cells >= MANY * ranks {
-        true => clumps(mesh),
-        false => ((0..cells as u32).collect(), cells),
-    };
-    let clumps = Incidence::new(count, cells, |cell| [clump_of[cell]]);
-    let (neighbours, mut shared) = (mesh.neighbours(), vec![0; count]);
-    let (mut starts, mut others, mut sides) = (vec![0], Vec::new(), Vec::new());
-    let mut touched = Vec::new();
-    for clump in 0..count {
-        clumps
-            .of((count - 1).min(clump + 2))
-            .iter()
-            .for_each(|&cell| neighbours.fetch(cell as usize));
-        // First all the reads, which then wait for memory together.
-        touched.clear();
-        for &cell in clumps.of(clump) {
-            neighbours.of(cell as usize).for_each(|other| touched.push(clump_of[other]));
+    // A clump of more than a twentieth of a rank's share would upset the balance.
+    let largest = mesh.cell_count() / (20 * ranks);
+    let Clumps { homes, sizes, links } = Some(Clumps::round_vertices(mesh))
+        .filter(|clumps| clumps.sizes.iter().all(|&size| size as usize <= largest))
+        .unwrap_or_else(|| Clumps::of_one_cell(mesh));
+
+    let links_at = Incidence::new(sizes.len(), links.len(), |link| links[link].0);
+    let (mut starts, mut others, mut weights) = (vec![0], Vec::new(), Vec::new());
+    for clump in 0..sizes.len() as u32 {
+        for &link in links_at.of(clump as usize) {
+            let ([low, high], weight) = links[link as usize];
+            others.push(if low == clump { high } else { low } as Idx);
+            weights.push(weight);
         }
-        shared[clump] = 1;
-        for &other in &touched {
-            if shared[other as usize] == 0 {
-                others.push(other as Idx);
-            }
-            shared[other as usize] += 1;
-        }
-        shared[clump] = 0;
-        let new = others[sides.len()..].iter();
-        sides.extend(new.map(|&other| std::mem::take(&mut shared[other as usize])));
         starts.push(others.len().try_into().map_err(|error| failed(&error))?);
     }
-    let sizes = Vec::from_iter((0..count).map(|clump| clumps.of(clump).len() as Idx));
     let graph = metis::Graph::new(1, ranks as Idx, &starts, &others).map_err(|e| failed(&e))?;
-    let mut owners = vec![0; count];
-    graph.set_vwgt(&sizes).set_adjwgt(&sides).part_kway(&mut owners).map_err(|e| failed(&e))?;
-    Ok(clump_of.into_iter().map(|clump| owners[clump as usize] as u32).collect())
+    let mut owners = vec![0; sizes.len()];
+    graph.set_vwgt(&sizes).set_adjwgt(&weights).part_kway(&mut owners).map_err(|e| failed(&e))?;
+    Ok(homes.into_iter().map(|clump| owners[clump as usize] as u32).collect())
 }
 
-/// Cells that stay together: the clump of each, and their number. They are those round a vertex,
-/// which leaves METIS a small part of its work.
-fn clumps(mesh: &Mesh) -> (Vec<u32>, usize) {
-    let (mut clump_of, mut count) = (vec![NONE; mesh.cell_count()], 0);
-    for vertex in 0..mesh.points.len() {
-        let around = mesh.cells_around().of(vertex);
-        // A vertex needs half of its cells. Those left over join a neighbour below.
-        let free = around.iter().filter(|&&cell| clump_of[cell as usize] == NONE).count();
-        if free > 0 && 2 * free >= around.len() {
-            for &cell in around {
-                clump_of[cell as usize] = clump_of[cell as usize].min(count);
+/// Cells that stay together.
+struct Clumps {
+    /// The clump of each cell.
+    homes: Vec<u32>,
+    sizes: Vec<Idx>,
+    /// Two clumps that touch, and how much.
+    links: Vec<([u32; 2], Idx)>,
+}
+
+impl Clumps {
+    fn of_one_cell(mesh: &Mesh) -> Self {
+        let neighbours = mesh.neighbours();
+        let link = |facet: Facet| Some(([facet.cell, neighbours.across(facet)?.cell], 1));
+        Self {
+            homes: (0..mesh.cell_count() as u32).collect(),
+            sizes: vec![1; mesh.cell_count()],
+            links: mesh.facets().filter_map(link).filter(|([a, b], _)| a < b).collect(),
+        }
+    }
+
+    /// These leave METIS a small part of its work. A vertex starts a clump with its free
+    /// neighbours. A cell goes with the lowest clump at its corners, and links it to the highest.
+    fn round_vertices(mesh: &Mesh) -> Self {
+        let (mut clump_of, mut count) = (vec![NONE; mesh.points.len()], 0);
+        for vertex in 0..mesh.points.len() {
+            if clump_of[vertex] != NONE {
+                continue;
+            }
+            for &cell in mesh.cells_around().of(vertex) {
+                for &corner in mesh.cell(cell as usize).1 {
+                    clump_of[corner as usize] = clump_of[corner as usize].min(count);
+                }
             }
             count += 1;
         }
+        let (mut sizes, mut links) = (vec![0; count as usize], FxHashMap::default());
+        let homes = Vec::from_iter((0..mesh.cell_count()).map(|cell| {
+            let clumps = mesh.cell(cell).1.iter().map(|&corner| clump_of[corner as usize]);
+            let (low, high) = clumps.fold((NONE, 0), |(low, high), k| (k.min(low), k.max(high)));
+            sizes[low as usize] += 1;
+            *links.entry((low, high)).or_default() += 1;
+            low
+        }));
+        let links = links.into_iter().filter(|((low, high), _)| low != high);
+        Self { homes, sizes, links: links.map(|(pair, weight)| (pair.into(), weight)).collect() }
     }
-    for cell in 0..clump_of.len() {
-        if clump_of[cell] == NONE {
-            clump_of[cell] =
-                mesh.neighbours().of(cell).map(|other| clump_of[other]).fold(count, u32::min);
-            count += u32::from(clump_of[cell] == count);
-        }
-    }
-    (clump_of, count as usize)
 }
