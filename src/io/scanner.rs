@@ -164,21 +164,27 @@ impl<'a> Scanner<'a> {
         })
     }
 
+    #[inline]
     pub(super) fn take(&mut self, length: usize) -> Result<&'a [u8]> {
         let bytes = self.rest().get(..length).ok_or_else(|| self.unexpected("binary data", &[]))?;
         self.position += length;
         Ok(bytes)
     }
 
-    /// A binary value, in this machine's byte order.
-    pub(super) fn binary<const N: usize>(&mut self) -> Result<[u8; N]> {
+    /// A binary value, made `from` its bytes in this machine's order.
+    #[inline(always)]
+    pub(super) fn binary<const N: usize, T>(&mut self, from: impl Fn([u8; N]) -> T) -> Result<T> {
         let mut value = [0; N];
         value.copy_from_slice(self.take(N)?);
-        if self.swap {
-            value.reverse();
-        }
-        Ok(value)
+        Ok(if self.swap { from(reversed(value)) } else { from(value) })
     }
+}
+
+/// Out of line, or values in either order would be put together byte by byte.
+#[inline(never)]
+fn reversed<const N: usize>(mut bytes: [u8; N]) -> [u8; N] {
+    bytes.reverse();
+    bytes
 }
 
 /// The integer that a real stands for exactly.

@@ -24,6 +24,10 @@ impl<Key: Hash + Eq> Names<Key> {
         Borrowed: Hash + Eq + ToOwned<Owned = Key> + ?Sized,
         Key: Borrow<Borrowed>,
     {
+        // Files list their elements group by group.
+        if self.list.last().is_some_and(|last| last.borrow() == name) {
+            return self.list.len() - 1;
+        }
         self.numbers.get(name).copied().unwrap_or_else(|| {
             self.numbers.insert(name.to_owned(), self.list.len());
             self.list.push(name.to_owned());

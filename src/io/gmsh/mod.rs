@@ -76,7 +76,7 @@ impl Format {
         }
         if is_binary {
             input.finish_line();
-            let one = input.binary().map(i32::from_ne_bytes)?;
+            let one = input.binary(i32::from_ne_bytes)?;
             input.swap = one != 1;
             if (one != 1 && one.swap_bytes() != 1) || (width != 8 && (width != 4 || version < 4.0))
             {
@@ -207,7 +207,7 @@ impl<'a> Reader<'a> {
     /// The specification's `int`.
     fn int(&mut self) -> Result<i64> {
         match self.format.is_binary {
-            true => self.input.binary().map(|bytes| i32::from_ne_bytes(bytes).into()),
+            true => self.input.binary(|bytes| i32::from_ne_bytes(bytes).into()),
             false => self.input.integer(),
         }
     }
@@ -215,7 +215,7 @@ impl<'a> Reader<'a> {
     /// The specification's `size_t` in version 4, where version 2 has `int`.
     fn size(&mut self) -> Result<i64> {
         match self.format.is_binary && self.format.is_version_4 && self.format.is_wide {
-            true => self.input.binary().map(i64::from_ne_bytes),
+            true => self.input.binary(i64::from_ne_bytes),
             false => self.int(),
         }
     }
@@ -234,7 +234,7 @@ impl<'a> Reader<'a> {
 
     fn double(&mut self) -> Result<f64> {
         if self.format.is_binary {
-            self.input.binary().map(f64::from_ne_bytes)
+            self.input.binary(f64::from_ne_bytes)
         } else {
             self.input.value()
         }
