@@ -43,6 +43,7 @@ mod origin;
 mod parallel;
 mod physics;
 mod ranks;
+mod scramble;
 mod simulation;
 pub mod solver;
 mod sparse;

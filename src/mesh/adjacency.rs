@@ -1,7 +1,7 @@
 //! The topology of a mesh. Each table is built when first asked for.
 
 use super::Mesh;
-use super::topology::{Corners, Facet, Incidence, Inspect, Neighbours};
+use super::topology::{Corners, Facet, Incidence, Neighbours};
 
 impl Mesh {
     pub(crate) fn cells_around(&self) -> &Incidence {
@@ -11,16 +11,13 @@ impl Mesh {
     }
 
     pub(crate) fn neighbours(&self) -> &Neighbours {
-        self.neighbours.get().unwrap_or_else(|| self.find_neighbours(None))
-    }
-
-    pub(super) fn find_neighbours(&self, inspect: Option<Inspect>) -> &Neighbours {
-        let sides = self.blocks().map(|(kind, _)| kind.sides().len()).max().unwrap_or(0);
-        let cell_at = |cell| self.cell(cell);
         // Built outside the lock: a thread that waits in rayon may take up a task that asks again.
-        let built =
-            Neighbours::new(self.cells_around(), self.cell_count(), sides, cell_at, inspect);
-        self.neighbours.get_or_init(|| built)
+        self.neighbours.get().unwrap_or_else(|| {
+            let sides = self.blocks().map(|(kind, _)| kind.sides().len()).max().unwrap_or(0);
+            let cell_at = |cell| self.cell(cell);
+            let built = Neighbours::new(self.cells_around(), self.cell_count(), sides, cell_at);
+            self.neighbours.get_or_init(|| built)
+        })
     }
 
     /// The facets that belong to one cell only, ascending.
@@ -38,7 +35,7 @@ impl Mesh {
 
     /// The side that faces this one, inside the mesh or across a periodic boundary.
     pub(crate) fn across(&self, facet: Facet) -> Option<Facet> {
-        // A grid knows its exterior without the neighbours of all its cells.
+        // Most meshes know their exterior without the neighbours of all their cells.
         let may_be_inside = self.neighbours.get().is_some() || !self.is_exterior(facet);
         let inside = may_be_inside.then(|| self.neighbours().across(facet)).flatten();
         inside.or_else(|| self.periodicity.twins.get(&facet).map(|twin| twin.0))

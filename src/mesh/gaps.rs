@@ -34,7 +34,9 @@ pub(super) fn touch(mesh: &Mesh) -> Option<String> {
     let exterior = mesh.exterior();
     let corners = |k: usize| mesh.cell(exterior[k].cell as usize).1;
     let bounds = |k: usize| Bounds::around(corners(k).iter().map(|&v| mesh.points[v as usize]));
-    let tree = BoxTree::new(exterior.len(), bounds);
+    // Each box is looked at a dozen times.
+    let boxes = parallel::tabulate(exterior.len(), bounds);
+    let tree = BoxTree::new(exterior.len(), |k| boxes[k]);
     let contact = |k: usize| {
         let (middle, normal) = plane(mesh, exterior[k]);
         let depth = dot(difference(middle, centre(&mesh.points, corners(k))), normal);

@@ -114,9 +114,6 @@ impl Incidence {
     }
 }
 
-/// Sees the lowest two facets on the same vertices, and how many there are, while their cells are in cache.
-pub(super) type Inspect<'a> = &'a (dyn Fn([Facet; 2], usize) + Sync);
-
 /// For each facet, the same facet as a side of the other cell.
 #[derive(Clone, Debug)]
 pub(crate) struct Neighbours {
@@ -133,7 +130,6 @@ impl Neighbours {
         cell_count: usize,
         sides: usize,
         cell_at: impl Fn(usize) -> (CellKind, &'a [u32]) + Sync,
-        inspect: Option<Inspect>,
     ) -> Self {
         let mut across = memory::reserved(sides * cell_count);
         across.resize_with(sides * cell_count, || AtomicU32::new(NONE));
@@ -170,9 +166,6 @@ impl Neighbours {
             }
             found.sort_unstable();
             for ring in found.chunk_by(|a, b| a >> 32 == b >> 32).filter(|ring| ring.len() > 1) {
-                if let Some(inspect) = inspect {
-                    inspect([0, 1].map(|k| Facet::from_code(ring[k] as u32)), ring.len());
-                }
                 for (&from, &to) in ring.iter().zip(ring.iter().cycle().skip(1)) {
                     let from = from as u32 as usize;
                     across[from / 8 * sides + from % 8].store(to as u32, Relaxed);
@@ -184,21 +177,6 @@ impl Neighbours {
             vertices.for_each(|vertex| link(&mut found, vertex));
         });
         Self { sides, across: across.into_iter().map(AtomicU32::into_inner).collect() }
-    }
-
-    /// The cells that share a side with this one.
-    #[cfg(feature = "mpi")]
-    #[inline]
-    pub(super) fn of(&self, cell: usize) -> impl Iterator<Item = usize> {
-        let across = self.across[cell * self.sides..][..self.sides].iter();
-        across.filter(|&&other| other != NONE).map(|&other| other as usize / 8)
-    }
-
-    /// Asks for the neighbours of a cell to be brought into cache.
-    #[cfg(feature = "mpi")]
-    #[inline]
-    pub(super) fn fetch(&self, cell: usize) {
-        prefetch(&self.across, cell * self.sides);
     }
 
     /// The other cell's side, or `None` on the exterior.

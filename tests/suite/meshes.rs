@@ -22,6 +22,33 @@ fn assert_refused<T: std::fmt::Debug>(result: Result<T>, words: &str) {
 }
 
 #[test]
+fn cells_of_every_kind_must_lie_on_either_side_of_the_side_they_share() {
+    let line = MeshBuilder::new(1, [[0.0], [1.0], [2.0]], [[0, 2], [1, 2]]);
+    let points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]].map(|p| p.map(f64::from));
+    let tetrahedra = MeshBuilder::new(3, points, [[0, 1, 2, 3], [1, 0, 2, 4]]);
+    let layer = |z: f64| [[0.0, 0.0, z], [1.0, 0.0, z], [1.0, 1.0, z], [0.0, 1.0, z]];
+    let boxes = [[0, 1, 2, 3, 4, 5, 6, 7], [1, 2, 3, 0, 9, 10, 11, 8]];
+    let hexahedra = MeshBuilder::new(3, [0.0, 1.0, 2.0].map(layer).concat(), boxes);
+    for folded in [line, tetrahedra, hexahedra] {
+        assert_refused(folded.build(), "elements 0 and 1 overlap");
+    }
+
+    // Two sheets, which are joined along one edge deep inside both.
+    let twin = |point: usize| match point {
+        5 | 6 => point,
+        _ => 16 + point - 2 * usize::from(point > 6),
+    };
+    let mut points = [[0.0; 2]; 30];
+    for point in 0..16 {
+        points[point] = [(point % 4) as f64, (point / 4) as f64];
+        points[twin(point)] = points[point];
+    }
+    let sheet = [0, 1, 2, 4, 5, 6, 8, 9, 10].map(|first| [first, first + 1, first + 5, first + 4]);
+    let cells = [sheet, sheet.map(|cell| cell.map(twin))].concat();
+    assert_refused(MeshBuilder::new(2, points, cells).build(), "share a side with a third");
+}
+
+#[test]
 fn a_built_mesh_keeps_its_numbers_and_names() -> Result<()> {
     let mesh = (strip().region("square", [2]).region("right", 0..2).region("lower", [1, 1]))
         .region("lower", [2])

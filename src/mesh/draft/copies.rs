@@ -1,13 +1,10 @@
 //! Cells that a file lists more than once, as for each region that they lie in.
 
-use std::hash::BuildHasher;
-
-use rustc_hash::FxBuildHasher;
-
 use super::{Draft, Element};
 use crate::error::{Error, Result};
 use crate::mesh::{NONE, Names, Place};
 use crate::parallel;
+use crate::scramble::scrambled;
 
 /// For each zone, the groups that it lies in.
 type ZoneGroups = Vec<Vec<u32>>;
@@ -16,7 +13,7 @@ impl Draft {
     /// The first of the `cells` with the same corners, and the copy, for each copy; ascending.
     fn copies(&self, cells: &[&Element]) -> Vec<[u32; 2]> {
         // A sum does not depend on the order of the corners, and few different cells share it.
-        let mix = |&corner: &u32| FxBuildHasher.hash_one(corner).wrapping_pow(2) >> 32;
+        let mix = |&corner: &u32| scrambled(corner.into()) >> 32;
         let sum = |cell| self.corners_of(cell).iter().map(mix).fold(0, u64::wrapping_add);
         let mut keys = parallel::tabulate(cells.len(), |k| sum(cells[k]) << 32 | k as u64);
         keys.sort_unstable();

@@ -11,7 +11,7 @@ use super::refine::cut_into_simplices;
 use super::regions::name_regions;
 use super::{CellKind, Data, Mesh, NONE, Place, Point};
 use crate::error::{Error, Result};
-use crate::memory::prefetch;
+use crate::memory::{self, prefetch};
 
 /// A mesh of lower dimension than 3 may leave its line or plane by this share of its extent.
 const MAX_BULGE: f64 = 1e-7;
@@ -124,7 +124,9 @@ impl Draft {
         let (kept, number) = self.used_points(&cells)?;
         let points = self.flatten(kept.iter().map(|&old| self.points[old]).collect(), dimension)?;
 
-        let (mut simplices, mut cubes) = (Vec::new(), Vec::new());
+        let cubes_start = cells.partition_point(|cell| cell.form.corner_count() == dimension + 1);
+        let mut simplices = memory::reserved(cubes_start * (dimension + 1));
+        let mut cubes = memory::reserved((cells.len() - cubes_start) << dimension);
         for (index, element) in cells.iter().enumerate() {
             let Form::Cell(kind) = element.form else { continue };
             for &coming in cells.get(index + 8).map_or(&[][..], |cell| self.corners_of(cell)) {
@@ -150,7 +152,7 @@ impl Draft {
         }
 
         let mut mesh = Mesh::new(dimension, points, simplices, cubes);
-        let is_folded = self.check_neighbours(&mesh, &cells)?;
+        let is_folded = self.check_neighbours(&mut mesh, &cells)?;
         name_regions(&mut mesh, zones, &zone_groups, &self.groups);
         self.add_marked_sides(&mesh, &kept);
         self.name_boundaries(&mut mesh, &number)?;

@@ -127,6 +127,23 @@ fn grids_fill_their_box_and_name_its_walls() {
 }
 
 #[test]
+fn a_sound_mesh_finds_its_exterior_without_neighbours_in_any_numbering() {
+    let mut rng = Rng::with_seed(3);
+    for grid in grids().map(|grid| grid.refine().unwrap()) {
+        let mut number = Vec::from_iter(0..grid.points.len());
+        rng.shuffle(&mut number);
+        let mut points = grid.points.clone();
+        number.iter().zip(&grid.points).for_each(|(&new, &point)| points[new] = point);
+        let corners = |cell| Vec::from_iter(grid.cell(cell).1.iter().map(|&v| number[v as usize]));
+        let cells = (0..grid.cell_count()).map(corners);
+        let mesh = MeshBuilder::new(grid.dimension, points, cells).build().unwrap();
+        assert_eq!(mesh.exterior().len(), grid.exterior().len());
+        assert!(mesh.neighbours.get().is_none());
+        assert_sound(&mesh);
+    }
+}
+
+#[test]
 fn uniform_refinement_keeps_measures_and_knows_parents() {
     for grid in grids() {
         for start in [Mesh { grid: None, ..grid.clone() }, grid] {

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::lists::Lists;
 use crate::parallel;
+use crate::scramble::scrambled;
 use crate::sparse::{Adjacency, Matrix};
 
 /// Bounds the fill that a wrong guess can cause. Larger sets are several groups.
@@ -81,10 +82,4 @@ impl Groups {
     pub(super) fn weight(&self, group: u32) -> usize {
         self.members.span(group as usize).len()
     }
-}
-
-/// Mixes the bits, so that sums over different sets differ.
-fn scrambled(number: u64) -> u64 {
-    const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
-    (0..3).fold(number, |bits, _| (bits ^ bits >> 29).wrapping_mul(GOLDEN))
 }
