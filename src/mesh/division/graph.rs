@@ -13,8 +13,8 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
             "METIS cannot divide this mesh: {cause}; start from a coarser one, and use `refine`"
         ))
     };
-    // A clump of more than a twentieth of a rank's share would upset the balance.
-    let largest = mesh.cell_count() / (20 * ranks);
+    // Clumps leave a ragged cut, which matters unless they are tiny beside a rank's share.
+    let largest = mesh.cell_count() / (200 * ranks);
     let Clumps { homes, sizes, links } = Some(Clumps::round_vertices(mesh))
         .filter(|clumps| clumps.sizes.iter().all(|&size| size as usize <= largest))
         .unwrap_or_else(|| Clumps::of_one_cell(mesh));
