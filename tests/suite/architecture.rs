@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::harness::root;
 use crate::imports::Sources;
 
-const BASE: [&str; 7] = ["error", "limits", "memory", "origin", "parallel", "ranks", "warning"];
+const BASE: [&str; 8] =
+    ["error", "limits", "memory", "origin", "parallel", "ranks", "scramble", "warning"];
 
 /// Each module, and those that it may use besides [`BASE`].
 const LAYERS: [(&str, &[&str]); 10] = [
