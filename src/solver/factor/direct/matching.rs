@@ -2,7 +2,7 @@
 //! product (Duff and Koster 2001), by shortest augmenting paths.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use crate::sparse::{Matrix, vector};
 
@@ -31,12 +31,15 @@ fn is_mostly_mirrored(matrix: &Matrix) -> bool {
     mirrored.count() as f64 >= needed
 }
 
-/// Minimises the sum of the costs −⌊log₂|aᵢⱼ|⌋; whole numbers tie often, which ends searches early.
-/// Each row and column has a price, such that no cost is below the two prices of its entry together,
-/// and a matched entry's equals them.
+/// Minimises the sum of the costs −⌊log₂|aᵢⱼ|⌋; whole numbers add up exactly, and tie often, which
+/// ends searches early. Each row and column has a price, such that no cost is below the two prices of
+/// its entry together, and a matched entry's equals them.
 pub(super) fn matched(matrix: &Matrix) -> Vec<u32> {
     let (size, (_, columns, values)) = (matrix.rows(), matrix.parts());
-    let costs: Vec<f64> = values.iter().map(|value| -libm::log2(value.abs()).floor()).collect();
+    let costs = Vec::from_iter(values.iter().map(|&value| match value == 0.0 {
+        true => f64::INFINITY,
+        false => -f64::from(libm::ilogb(value)),
+    }));
     let row = |i: usize| {
         matrix.span(i).map(|k| (columns[k] as usize, costs[k])).filter(|entry| entry.1.is_finite())
     };
@@ -55,7 +58,8 @@ pub(super) fn matched(matrix: &Matrix) -> Vec<u32> {
     }
 
     let (mut distances, mut reached_from) = (vec![f64::INFINITY; size], vec![NONE; size]);
-    let (mut touched, mut heap) = (Vec::new(), BinaryHeap::new());
+    // Columns that are no further than the present one need no sorting, and wait in `ties`.
+    let (mut touched, mut ties, mut heap) = (Vec::new(), VecDeque::new(), BinaryHeap::new());
     for start in 0..size {
         if column_of[start] != NONE {
             continue;
@@ -64,29 +68,31 @@ pub(super) fn matched(matrix: &Matrix) -> Vec<u32> {
         let (mut i, mut distance, mut free, mut shortest) = (start, 0.0, None, f64::INFINITY);
         loop {
             for (j, cost) in row(i) {
-                let further = distance + (cost - row_prices[i] - prices[j]).max(0.0);
-                if further < distances[j].min(shortest) {
+                let further = distance - row_prices[i] + cost - prices[j];
+                if further < distances[j] && further < shortest {
                     touched.extend(distances[j].is_infinite().then_some(j));
                     (distances[j], reached_from[j]) = (further, i as u32);
                     match row_of[j] {
                         NONE => (free, shortest) = (Some(j), further),
+                        _ if further == distance => ties.push_back(j),
                         _ => heap.push(Reverse((further.to_bits(), j))),
                     }
                 }
             }
-            let nearest = std::iter::from_fn(|| heap.pop())
-                .find(|&Reverse((bits, j))| bits == distances[j].to_bits());
-            match nearest {
-                Some(Reverse((_, j))) if distances[j] < shortest => {
+            let mut sorted = std::iter::from_fn(|| heap.pop())
+                .filter_map(|Reverse((bits, j))| (bits == distances[j].to_bits()).then_some(j));
+            match ties.pop_front().or_else(|| sorted.next()) {
+                Some(j) if distances[j] < shortest => {
                     (i, distance) = (row_of[j] as usize, distances[j])
                 }
                 _ => break,
             }
         }
+        ties.clear();
         heap.clear();
         let Some(mut j) = free else {
             // The matrix is singular. No later path leads out of these columns, so bar them.
-            touched.drain(..).for_each(|j| distances[j] = 0.0);
+            touched.drain(..).for_each(|j| distances[j] = f64::NEG_INFINITY);
             continue;
         };
         row_prices[start] += shortest;

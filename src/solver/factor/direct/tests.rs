@@ -190,6 +190,28 @@ fn the_matching_has_the_largest_product_of_binary_magnitudes() {
 }
 
 #[test]
+fn a_singular_pattern_is_matched_as_far_as_it_can_be() {
+    /// Kuhn's search for an augmenting path, which knows no costs.
+    fn place(matrix: &Matrix, i: usize, seen: &mut [bool], row_of: &mut [Option<usize>]) -> bool {
+        let found = matrix.entries(i).find(|&(j, _)| {
+            !std::mem::replace(&mut seen[j], true)
+                && row_of[j].is_none_or(|other| place(matrix, other, seen, row_of))
+        });
+        found.inspect(|&(j, _)| row_of[j] = Some(i)).is_some()
+    }
+    let mut random = Rng::with_seed(5);
+    for _ in 0..200 {
+        let entry = |_| (random.usize(..40), random.usize(..40), signed(&mut random).powi(9));
+        let (matrix, mut row_of) = (system(40, &(0..90).map(entry).collect()).matrix, [None; 40]);
+        let most = (0..40).filter(|&i| place(&matrix, i, &mut [false; 40], &mut row_of)).count();
+        let mut rows = matching::matched(&matrix);
+        assert_eq!((0..40).filter(|&j| matrix.get(rows[j] as usize, j) != 0.0).count(), most);
+        rows.sort_unstable();
+        assert!(rows.into_iter().eq(0..40));
+    }
+}
+
+#[test]
 fn the_forecast_counts_what_theory_does() {
     // Cholesky's method on a full matrix: n(n + 1)/2 entries and Σk² operations.
     let full = (0..2500).map(|k| (k / 50, k % 50, if k / 50 == k % 50 { 99.0 } else { 1.0 }));
