@@ -1,8 +1,8 @@
 //! What kind of system all ranks hold together.
 
-use std::hash::BuildHasher;
 use std::ops::Range;
 
+use crate::scramble::scrambled;
 use crate::solver::character::{is_weakly_coupled, owned_sample};
 use crate::solver::structure::System;
 
@@ -72,8 +72,8 @@ fn is_heavy(system: &System, rows: &Range<usize>) -> bool {
 pub(super) fn is_symmetric(system: &System) -> bool {
     let (matrix, sharing) = (&system.matrix, &system.structure.sharing);
     let noise = |row: usize| {
-        let mix = |seed: u64| rustc_hash::FxBuildHasher.hash_one(seed ^ seed >> 29);
-        let bits = mix(mix((sharing.ranks().index() << 32 | row) as u64));
+        // Zero stays zero, which would hide the first row.
+        let bits = scrambled(1 + (sharing.ranks().index() << 32 | row) as u64);
         [bits as i32, (bits >> 32) as i32].map(|half| half as f32)
     };
     let mut pairs = Vec::from_iter((0..matrix.rows()).map(noise));
