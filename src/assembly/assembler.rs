@@ -107,10 +107,10 @@ impl Form {
     }
 }
 
-/// The job's cells that touch each thread's rows, in the order of their unknowns; none if one
-/// thread takes them as they are.
+/// The job's cells that touch each thread's part of the rank's own rows, in the order of their
+/// unknowns; none if one thread takes them all as they are.
 fn shares<'a>(job: &'a Job, space: &Space) -> &'a [Vec<u32>] {
-    if space.share_count == 1 && space.vertices().is_identity() {
+    if space.share_count * space.ranks.count() == 1 && space.vertices().is_identity() {
         return &[];
     } else if let Some(known) = job.by_thread.get() {
         return known;
@@ -120,12 +120,14 @@ fn shares<'a>(job: &'a Job, space: &Space) -> &'a [Vec<u32>] {
     let kind = job.patch.kind;
     let of_share = |share: usize| {
         let part = |&field: &usize| {
-            let (rows, first) = (space.share(field, share), space.range(field).start);
-            (space.table(field, kind), (rows.start - first) as u32..(rows.end - first) as u32)
+            (space.table(field, kind), space.range(field).start, space.share(field, share))
         };
-        let parts: Vec<_> = fields.iter().map(part).collect();
+        let (parts, scalars) = (Vec::from_iter(fields.iter().map(part)), space.field_size());
         let touches = |cell: &u32| {
-            parts.iter().any(|(table, rows)| table.of(*cell).iter().any(|own| rows.contains(own)))
+            parts.iter().any(|(table, first, part)| {
+                let mut rows = table.of(*cell).iter().map(|&own| first + own as usize);
+                rows.any(|row| part.contains(&row) && (row >= scalars || space.sharing.owns(row)))
+            })
         };
         let cells = job.patch.cells.iter().copied().filter(touches);
         if space.vertices().is_identity() {

@@ -66,7 +66,11 @@ pub(super) fn pattern(space: &Space, reaches: &[Vec<Reach>]) -> Matrix {
             let kind = (numberings.map(std::ptr::from_ref), reach(test, trial), used, far);
             let index = kinds.iter().position(|known| *known == kind).unwrap_or_else(|| {
                 kinds.push(kind);
-                blocks.push(block(numberings, kind.1, is_used, upstream));
+                let first = space.range(test).start;
+                let is_needed = |row: usize| {
+                    is_used.is_none_or(|is_used| is_used[row]) && space.sharing.owns(first + row)
+                };
+                blocks.push(block(numberings, kind.1, is_needed, upstream));
                 blocks.len() - 1
             });
             row.push((space.range(trial).start, index));
@@ -114,12 +118,12 @@ fn crossings([tests, trials]: [&Numbering; 2], upstream: Option<&Upstream>) -> V
     pairs
 }
 
-/// The pattern that couples two numberings. A scalar's row is full, and an idle one is empty but
-/// for its own node.
+/// The pattern that couples two numberings. A scalar's row is full. One that is not needed, being
+/// idle or another rank's, is empty but for its own node.
 fn block(
     [tests, trials]: [&Numbering; 2],
     reach: Reach,
-    is_used: Option<&[bool]>,
+    is_needed: impl Fn(usize) -> bool + Sync,
     upstream: Option<&Upstream>,
 ) -> Matrix {
     let is_scalar = tests.nodes.order == 0;
@@ -134,7 +138,7 @@ fn block(
     Matrix::from_rows(height, width, scratch, |(recent, columns), row, writer| {
         if is_scalar {
             return (0..width).for_each(|column| writer.push(column, 0.0));
-        } else if is_used.is_some_and(|is_used| !is_used[row]) {
+        } else if !is_needed(row) {
             if std::ptr::eq(tests, trials) {
                 writer.push(row, 0.0);
             }

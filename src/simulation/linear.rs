@@ -91,7 +91,7 @@ impl Linear {
         values: &[f64],
         right: &[f64],
     ) -> Result<bool> {
-        // The rows of other ranks' unknowns lack the cells beyond this rank's.
+        // What the cells have left in other ranks' rows means nothing.
         for row in problem.space.sharing.foreign(0..problem.space.field_size()) {
             let span = matrix.span(row);
             matrix.parts_mut().2[span].fill(0.0);

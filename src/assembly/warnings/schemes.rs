@@ -66,7 +66,8 @@ pub(super) fn negative_weights(problem: &Problem, state: &State) -> Result<Vec<W
     }
     let mut matrix = pattern(space, &reaches(&space.orders, &[&form]));
     form.assemble(space, state, &mut vec![0.0; space.size()], Some(&mut matrix))?;
-    let (diagonal, is_fixed) = (matrix.diagonal(), &problem.constraints.is_fixed);
+    let (mut diagonal, is_fixed) = (matrix.diagonal(), &problem.constraints.is_fixed);
+    space.exchange(&mut diagonal);
     let is_negative = |&(i, j, entry): &(usize, usize, f64)| {
         i != j && !(is_fixed[i] && is_fixed[j]) && entry > 1e-6 * diagonal[i].min(diagonal[j])
     };
