@@ -161,6 +161,18 @@ class Answers(Case):
         uncoarsened = run(config, self.out, 3, [*overrides, 'solver.petsc.options="-ksp_max_it 900"'])
         self.assertLess(report["iterations"], 0.8 * uncoarsened["iterations"])
 
+    def test_the_level_of_first_order_follows_a_matrix_that_changes(self):
+        sides = "xmin.displacement = [0, 0], ymax.traction = [1, -2]"
+        young = "young = '1 + contrast * x^8'"
+        model = f'model={{ name = "elasticity", {young}, poisson = 0.3, order = 2, boundary = {{ {sides} }} }}'
+        config = self.folder / "plate.toml"
+        config.write_text("[parameters]\ncontrast = 0\n[mesh.grid]\ncells = [32, 32]")
+        overrides = [model, "solver.tolerance=1e-10", 'sweep={ parameter = "contrast", values = [0, 30, 1000] }']
+        report, plain = (run(config, self.out, ranks, overrides) for ranks in (3, None))
+        self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
+        self.assertIn(report["iterations"], range(2, 40))
+        self.assert_same(report, plain)
+
     def test_a_large_mesh_is_dealt_out_evenly(self):
         config = self.folder / "disc.toml"
         shape = '{ name = "disc", circle = { center = [0, 0], radius = 1 } }'

@@ -17,8 +17,7 @@ typedef struct {
   Mat matrix;
   Vec right, solution;
   /* Where there is a level of first order. */
-  Mat prolongation, coarse;
-  MatNullSpace coarse_modes;
+  Mat coarse;
   KSP krylov;
   int (*goes_on)(void *listener, int64_t iteration, double residual);
   void *listener;
@@ -31,9 +30,12 @@ typedef struct {
   int64_t count, first, block;
 } Layout;
 
+/* Besides its own rows, a rank may have terms of so many that it copies. */
 typedef struct {
   const uint32_t *starts, *columns;
   const double *values;
+  const uint32_t *copied;
+  int64_t copied_count;
 } Rows;
 
 static char message[1024];
@@ -119,24 +121,26 @@ static PetscErrorCode make_matrix(MPI_Comm ranks, const Layout *image, const Lay
   return MatSetOption(*made, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE);
 }
 
-static PetscErrorCode fill(Mat matrix, const Layout *image, const Layout *domain, const Rows *rows) {
-  PetscInt longest = 0, *columns;
-  PetscScalar *values;
-  for (int64_t i = 0; i < image->count; i++) {
-    const uint32_t *span = rows->starts + image->owned[i];
-    longest = PetscMax(longest, (PetscInt)(span[1] - span[0]));
-  }
-  PetscCall(PetscMalloc2(longest, &columns, longest, &values));
-  for (int64_t i = 0; i < image->count; i++) {
-    const uint32_t *span = rows->starts + image->owned[i];
-    PetscInt row = (PetscInt)(image->first + i), length = (PetscInt)(span[1] - span[0]), ascends = 1;
+static PetscErrorCode fill(Mat matrix, const Layout *image, const Layout *domain, const Rows *rows,
+                           InsertMode mode) {
+  PetscInt room = 0, *columns = NULL;
+  PetscScalar *values = NULL;
+  for (int64_t i = 0; i < image->count + rows->copied_count; i++) {
+    uint32_t own = i < image->count ? image->owned[i] : rows->copied[i - image->count];
+    const uint32_t *span = rows->starts + own;
+    PetscInt row = (PetscInt)image->numbers[own], length = (PetscInt)(span[1] - span[0]), ascends = 1;
+    if (length > room) {
+      PetscCall(PetscFree2(columns, values));
+      PetscCall(PetscMalloc2(length, &columns, length, &values));
+      room = length;
+    }
     for (PetscInt k = 0; k < length; k++) {
       columns[k] = (PetscInt)domain->numbers[rows->columns[span[0] + k]];
       values[k] = rows->values[span[0] + k];
       ascends &= k == 0 || columns[k - 1] < columns[k];
     }
     if (!ascends) PetscCall(PetscSortIntWithScalarArray(length, columns, values));
-    PetscCall(MatSetValues(matrix, 1, &row, length, columns, values, INSERT_VALUES));
+    PetscCall(MatSetValues(matrix, 1, &row, length, columns, values, mode));
   }
   PetscCall(PetscFree2(columns, values));
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
@@ -150,9 +154,9 @@ static PetscErrorCode load(Vec vector, const Layout *layout, const double *value
   return VecRestoreArrayWrite(vector, &entries);
 }
 
-/* The span of the `modes` in the domain of the `matrix`. */
-static PetscErrorCode make_space(Mat matrix, const Layout *domain, int count,
-                                 const double *const *modes, MatNullSpace *made) {
+static PetscErrorCode set_modes(Mat matrix, const Layout *domain, int count,
+                                const double *const *modes) {
+  MatNullSpace space;
   Vec model, *basis;
   PetscCall(MatCreateVecs(matrix, &model, NULL));
   PetscCall(VecDuplicateVecs(model, count, &basis));
@@ -166,7 +170,9 @@ static PetscErrorCode make_space(Mat matrix, const Layout *domain, int count,
     }
     PetscCall(VecNormalize(basis[k], NULL));
   }
-  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)matrix), PETSC_FALSE, count, basis, made));
+  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)matrix), PETSC_FALSE, count, basis, &space));
+  PetscCall(MatSetNearNullSpace(matrix, space));
+  PetscCall(MatNullSpaceDestroy(&space));
   return VecDestroyVecs(count, &basis);
 }
 
@@ -184,26 +190,43 @@ int fluxgrid_petsc_create(int is_alone, const Layout *layout, const Rows *rows, 
 }
 
 int fluxgrid_petsc_fill(Engine *engine, const Layout *layout, const Rows *rows, int is_symmetric) {
-  PetscCall(fill(engine->matrix, layout, layout, rows));
+  PetscCall(fill(engine->matrix, layout, layout, rows, INSERT_VALUES));
   return MatSetOption(engine->matrix, MAT_SYMMETRIC, is_symmetric ? PETSC_TRUE : PETSC_FALSE);
 }
 
 int fluxgrid_petsc_set_modes(Engine *engine, const Layout *layout, int count,
                              const double *const *modes) {
-  MatNullSpace space;
-  PetscCall(make_space(engine->matrix, layout, count, modes, &space));
-  PetscCall(MatSetNearNullSpace(engine->matrix, space));
-  return MatNullSpaceDestroy(&space);
+  return set_modes(engine->matrix, layout, count, modes);
 }
 
 int fluxgrid_petsc_coarsen(Engine *engine, const Layout *fine, const Layout *coarse,
-                           const Rows *rows, int count, const double *const *modes) {
+                           const Rows *rows) {
   PC preconditioner;
-  PetscCall(make_matrix(engine->ranks, fine, coarse, rows, NULL, &engine->prolongation));
-  PetscCall(fill(engine->prolongation, fine, coarse, rows));
-  PetscCall(make_space(engine->prolongation, coarse, count, modes, &engine->coarse_modes));
+  Mat prolongation;
+  PetscCall(make_matrix(engine->ranks, fine, coarse, rows, NULL, &prolongation));
+  PetscCall(fill(prolongation, fine, coarse, rows, INSERT_VALUES));
   PetscCall(KSPGetPC(engine->krylov, &preconditioner));
-  return PCMGSetInterpolation(preconditioner, 1, engine->prolongation);
+  PetscCall(PCMGSetInterpolation(preconditioner, 1, prolongation));
+  return MatDestroy(&prolongation);
+}
+
+int fluxgrid_petsc_fill_coarse(Engine *engine, const Layout *layout, const Rows *rows, int count,
+                               const double *const *modes) {
+  PC preconditioner;
+  KSP inner;
+  if (engine->coarse) {
+    PetscCall(MatZeroEntries(engine->coarse));
+  } else {
+    PetscCall(make_matrix(engine->ranks, layout, layout, rows, NULL, &engine->coarse));
+    PetscCall(MatSetOption(engine->coarse, MAT_NO_OFF_PROC_ENTRIES, PETSC_FALSE));
+    PetscCall(MatSetOption(engine->coarse, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    PetscCall(set_modes(engine->coarse, layout, count, modes));
+  }
+  PetscCall(fill(engine->coarse, layout, layout, rows, ADD_VALUES));
+  PetscCall(MatSetOption(engine->coarse, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(KSPGetPC(engine->krylov, &preconditioner));
+  PetscCall(PCMGGetCoarseSolve(preconditioner, &inner));
+  return KSPSetOperators(inner, engine->coarse, engine->coarse);
 }
 
 int fluxgrid_petsc_configure(Engine *engine, const Layout *layout, int group_count,
@@ -229,21 +252,7 @@ int fluxgrid_petsc_configure(Engine *engine, const Layout *layout, int group_cou
   return 0;
 }
 
-/* PETSc could form the coarse matrix by itself, but would leave it without the modes. */
-static PetscErrorCode set_up_coarse(Engine *engine) {
-  PC preconditioner;
-  KSP inner;
-  MatReuse reuse = engine->coarse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX;
-  PetscCall(MatPtAP(engine->matrix, engine->prolongation, reuse, PETSC_DEFAULT, &engine->coarse));
-  PetscCall(MatSetOption(engine->coarse, MAT_SYMMETRIC, PETSC_TRUE));
-  PetscCall(MatSetNearNullSpace(engine->coarse, engine->coarse_modes));
-  PetscCall(KSPGetPC(engine->krylov, &preconditioner));
-  PetscCall(PCMGGetCoarseSolve(preconditioner, &inner));
-  return KSPSetOperators(inner, engine->coarse, engine->coarse);
-}
-
 int fluxgrid_petsc_set_up(Engine *engine) {
-  if (engine->prolongation) PetscCall(set_up_coarse(engine));
   PetscCall(KSPSetReusePreconditioner(engine->krylov, PETSC_FALSE));
   PetscCall(KSPSetOperators(engine->krylov, engine->matrix, engine->matrix));
   PetscCall(KSPSetUp(engine->krylov));
@@ -268,8 +277,6 @@ int fluxgrid_petsc_destroy(Engine *engine) {
   PetscCall(VecDestroy(&engine->right));
   PetscCall(VecDestroy(&engine->solution));
   PetscCall(MatDestroy(&engine->matrix));
-  PetscCall(MatDestroy(&engine->prolongation));
   PetscCall(MatDestroy(&engine->coarse));
-  PetscCall(MatNullSpaceDestroy(&engine->coarse_modes));
   return PetscFree(engine);
 }

@@ -34,6 +34,8 @@ struct Rows {
     starts: *const u32,
     columns: *const u32,
     values: *const f64,
+    copied: *const u32,
+    copied_count: i64,
 }
 
 impl Layout {
@@ -49,10 +51,17 @@ impl Layout {
     }
 
     /// A matrix's columns are below its width, and a layout's own rows below its count of numbers.
-    fn rows(&self, matrix: &Matrix) -> Rows {
+    fn rows(&self, matrix: &Matrix, copied: &[u32]) -> Rows {
         let (starts, columns, values) = matrix.parts();
         assert_eq!([matrix.rows(), matrix.column_count()], [self.numbers.len(); 2]);
-        Rows { starts: starts.as_ptr(), columns: columns.as_ptr(), values: values.as_ptr() }
+        assert!(copied.iter().all(|&row| (row as usize) < matrix.rows()));
+        Rows {
+            starts: starts.as_ptr(),
+            columns: columns.as_ptr(),
+            values: values.as_ptr(),
+            copied: copied.as_ptr(),
+            copied_count: copied.len() as i64,
+        }
     }
 
     /// Each of them has a value for every row.
@@ -101,6 +110,11 @@ unsafe extern "C" {
         engine: Handle,
         fine: &RawLayout,
         coarse: &RawLayout,
+        rows: &Rows,
+    ) -> c_int;
+    fn fluxgrid_petsc_fill_coarse(
+        engine: Handle,
+        layout: &RawLayout,
         rows: &Rows,
         count: c_int,
         modes: *const *const f64,
@@ -228,7 +242,7 @@ impl Engine {
             })?;
             engine.options.push(name);
         }
-        let (layout, rows) = (engine.layout.raw(), engine.layout.rows(matrix));
+        let (layout, rows) = (engine.layout.raw(), engine.layout.rows(matrix, &[]));
         let (is_alone, prefix) = (ranks.is_alone().into(), text(engine.prefix.clone())?);
         // SAFETY: `rows` fits the layout.
         call_together(ranks, || unsafe {
@@ -251,7 +265,7 @@ impl Engine {
 
     /// Takes the values of a matrix. The preconditioner stays as it is.
     pub fn fill(&mut self, matrix: &Matrix, is_symmetric: bool) -> Result<()> {
-        let (layout, rows) = (self.layout.raw(), self.layout.rows(matrix));
+        let (layout, rows) = (self.layout.raw(), self.layout.rows(matrix, &[]));
         // SAFETY: The handle is alive, and `rows` fits its layout.
         call_together(self.ranks(), || unsafe {
             fluxgrid_petsc_fill(self.handle, &layout, &rows, is_symmetric.into())
@@ -280,15 +294,26 @@ impl Engine {
         })
     }
 
-    /// Gives a configured multigrid of two levels its coarse one, which keeps the `modes`.
-    pub fn coarsen(&mut self, level: &FirstOrder, modes: &[Vec<f64>]) -> Result<()> {
+    /// Gives a configured multigrid of two levels its coarse one.
+    pub fn coarsen(&mut self, level: &FirstOrder) -> Result<()> {
         let (fine, coarse) = (self.layout.raw(), level.layout.raw());
+        let rows = self.layout.rows(&level.prolongation, &[]);
         assert_eq!(level.layout.numbers.len(), self.layout.numbers.len());
-        let (rows, modes) = (level.layout.rows(&level.prolongation), level.layout.vectors(modes));
-        // SAFETY: The handle is alive, and `rows` and the modes fit both layouts.
+        // SAFETY: The handle is alive, and `rows` fits both layouts.
+        call_together(self.ranks(), || unsafe {
+            fluxgrid_petsc_coarsen(self.handle, &fine, &coarse, &rows)
+        })
+    }
+
+    /// Gives that level its matrix, and the modes to keep.
+    pub fn fill_coarse(&mut self, level: &FirstOrder) -> Result<()> {
+        let (layout, (share, copied)) = (level.layout.raw(), level.share());
+        let (rows, modes) =
+            (level.layout.rows(&share, &copied), level.layout.vectors(&level.modes));
+        // SAFETY: The handle is alive, and `rows` and the modes fit the layout.
         call_together(self.ranks(), || unsafe {
             let count = modes.len() as c_int;
-            fluxgrid_petsc_coarsen(self.handle, &fine, &coarse, &rows, count, modes.as_ptr())
+            fluxgrid_petsc_fill_coarse(self.handle, &layout, &rows, count, modes.as_ptr())
         })
     }
 

@@ -1,5 +1,7 @@
 //! The first-order elements inside second-order ones, as a coarse level for PETSc.
 
+use std::sync::Arc;
+
 use super::layout::Layout;
 use crate::ranks::Sharing;
 use crate::solver::System;
@@ -8,8 +10,11 @@ use crate::sparse::Matrix;
 pub(super) struct FirstOrder {
     /// The rows at vertices. The others have no number.
     pub layout: Layout,
-    /// Each of the rank's own rows from those.
+    /// Every row from those.
     pub prolongation: Matrix,
+    pub modes: Arc<Vec<Vec<f64>>>,
+    /// The latest matrix of second order.
+    pub fine: Arc<Matrix>,
 }
 
 impl FirstOrder {
@@ -43,6 +48,17 @@ impl FirstOrder {
                 }
             },
         );
-        Some(Self { layout, prolongation })
+        let (modes, fine) = (system.structure.near_null_space.clone(), system.matrix.clone());
+        Some(Self { layout, prolongation, modes, fine })
+    }
+
+    /// What this rank's rows of A add to PᵀAP, and the vertices of other ranks that get some of it.
+    /// PETSc's own product would take nearly as long on two ranks as on one.
+    pub fn share(&self) -> (Matrix, Vec<u32>) {
+        let share = self.fine.galerkin(&self.prolongation.transpose(), &self.prolongation);
+        let has_terms = |&row: &usize| share.entries(row).any(|entry| entry.1 != 0.0);
+        let copied = self.layout.sharing.halo.copies().filter(has_terms).map(|row| row as u32);
+        let copied = copied.collect();
+        (share, copied)
     }
 }

@@ -16,6 +16,7 @@ const MOST_STALE: f64 = 38.0;
 
 pub(super) struct Petsc {
     engine: Engine,
+    level: Option<FirstOrder>,
     is_symmetric: bool,
     ageing: Ageing,
     /// Whether old preconditioners are not tried for a while, since one has failed.
@@ -46,9 +47,10 @@ impl Petsc {
         let mut engine = Engine::new(layout, &system.matrix, &options)?;
         engine.fill(&system.matrix, nature.is_symmetric)?;
         engine.configure(modes, &groups, group_count)?;
-        level.map_or(Ok(()), |level| engine.coarsen(&level, modes))?;
+        level.iter().try_for_each(|level| engine.coarsen(level))?;
         let mut solver = Self {
             engine,
+            level,
             is_symmetric: nature.is_symmetric,
             ageing: Ageing::default(),
             is_wary: false,
@@ -60,6 +62,7 @@ impl Petsc {
 
     fn set_up(&mut self) -> Result<()> {
         self.ageing.renew(work::SET_UP);
+        self.level.iter().try_for_each(|level| self.engine.fill_coarse(level))?;
         self.engine.set_up()
     }
 
@@ -124,6 +127,7 @@ impl LinearSolver for Petsc {
             return Ok(false);
         }
         self.engine.fill(&system.matrix, self.is_symmetric)?;
+        self.level.iter_mut().for_each(|level| level.fine = system.matrix.clone());
         self.ageing.is_stale = true;
         let was_wary = self.is_wary;
         self.is_wary &= !self.backoff.is_over();
