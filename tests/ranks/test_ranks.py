@@ -181,7 +181,7 @@ class Answers(Case):
         self.assert_same(run(config, self.out, 2), run(config, self.folder / "plain"))
         counts = [read(piece).GetNumberOfCells() for piece in self.out.rglob("*.vtu")]
         self.assertEqual(len(counts), 2)
-        self.assertGreater(min(counts), max(20_000, 0.93 * max(counts)))
+        self.assertGreater(min(counts), max(20_000, 0.99 * max(counts)))
 
     def test_a_flow_that_gains_inertia_needs_no_fallback(self):
         overrides = ["mesh.grid.cells=[48, 48]", "parameters.reynolds=400"]

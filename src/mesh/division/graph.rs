@@ -1,10 +1,15 @@
 //! Dividing the graph of a mesh's cells, by METIS.
 
 use metis::Idx;
+use metis::option::UFactor;
 use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result};
 use crate::mesh::{Facet, Incidence, Mesh, NONE};
+
+/// The thousandths by which a rank may exceed its share of the cells. All wait for the fullest, so
+/// METIS's usual 30 cost more than the shorter cut saves.
+const SURPLUS: Idx = 3;
 
 /// A rank for each cell.
 pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
@@ -31,7 +36,8 @@ pub(super) fn partition(mesh: &Mesh, ranks: usize) -> Result<Vec<u32>> {
     }
     let graph = metis::Graph::new(1, ranks as Idx, &starts, &others).map_err(|e| failed(&e))?;
     let mut owners = vec![0; sizes.len()];
-    graph.set_vwgt(&sizes).set_adjwgt(&weights).part_kway(&mut owners).map_err(|e| failed(&e))?;
+    let graph = graph.set_vwgt(&sizes).set_adjwgt(&weights).set_option(UFactor(SURPLUS));
+    graph.part_kway(&mut owners).map_err(|e| failed(&e))?;
     Ok(homes.into_iter().map(|clump| owners[clump as usize] as u32).collect())
 }
 
