@@ -33,6 +33,12 @@ pub(crate) fn reserved<T>(capacity: usize) -> Vec<T> {
     items
 }
 
+/// Makes such room for `further` items, if it is to be had: the count may be a damaged file's.
+pub(crate) fn reserve<T>(items: &mut Vec<T>, further: usize) {
+    let _ = items.try_reserve(further);
+    request_huge_pages(items.spare_capacity_mut());
+}
+
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn request_huge_pages<T>(items: &mut [T]) {

@@ -9,7 +9,7 @@ use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::limits;
+use crate::{limits, memory};
 
 /// The longest name that [`safe_name`] returns, in bytes; file systems allow 255.
 const MAX_NAME_BYTES: usize = 120;
@@ -28,7 +28,9 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
         // What is parsed from a file takes about as much again.
         limits::check_memory("reading it", 2.0 * metadata.len() as f64, "use a smaller file")
             .map_err(|error| error.in_file(path))?;
-        return fs::read(path).map_err(failed);
+        let mut bytes = memory::reserved(metadata.len() as usize);
+        File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)).map_err(failed)?;
+        return Ok(bytes);
     }
     let mut bytes = Vec::new();
     let stream = File::open(path).map_err(failed)?;

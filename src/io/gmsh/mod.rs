@@ -327,15 +327,15 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// The number of blocks, from a header that also has the number of entries and their range.
-    fn block_count(&mut self) -> Result<usize> {
-        let (blocks, _entries, _lowest, _highest) =
+    /// The numbers of blocks and of entries, from a header that also has the range of their tags.
+    fn block_counts(&mut self) -> Result<(usize, usize)> {
+        let (blocks, entries, _lowest, _highest) =
             (self.count()?, self.count()?, self.size()?, self.size()?);
-        Ok(blocks)
+        Ok((blocks, entries))
     }
 
     fn node_blocks(&mut self) -> Result<()> {
-        for _ in 0..self.block_count()? {
+        for _ in 0..self.block_counts()?.0 {
             let (dimension, _entity, parametric) = (self.int()?, self.int()?, self.int()? != 0);
             let (first, count) = (self.draft.points.len(), self.count()?);
             (first..first + count).try_for_each(|index| self.node_tag(index))?;
@@ -372,6 +372,7 @@ impl<'a> Reader<'a> {
 
     fn element_list(&mut self) -> Result<()> {
         let mut left = self.text_count()?;
+        self.draft.reserve(left);
         while left > 0 {
             // Binary files give the type and the number of tags once for a run of elements.
             let text_tag = if self.format.is_binary { None } else { Some(self.int()?) };
@@ -398,7 +399,9 @@ impl<'a> Reader<'a> {
     }
 
     fn element_blocks(&mut self) -> Result<()> {
-        for _ in 0..self.block_count()? {
+        let (blocks, elements) = self.block_counts()?;
+        self.draft.reserve(elements);
+        for _ in 0..blocks {
             let (_dimension, entity, kind) = (self.int()?, self.int()?, self.element_type()?);
             self.partitions.found_entity((kind.0.dimension(), entity));
             for _ in 0..self.count()? {

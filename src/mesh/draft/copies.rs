@@ -2,6 +2,7 @@
 
 use super::{Draft, Element};
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::mesh::{NONE, Names, Place};
 use crate::parallel;
 use crate::scramble::scrambled;
@@ -53,7 +54,7 @@ impl Draft {
         copies.iter().for_each(|pair| is_copy[pair[1] as usize] = true);
         let mut zones = Names::<Vec<u32>>::default();
         let (mut rest, mut groups, mut twins) = (&copies[..], Vec::new(), Vec::new());
-        let mut distinct = Vec::with_capacity(cells.len() - copies.len());
+        let mut distinct = memory::reserved(cells.len() - copies.len());
         for (element, cell) in cells.iter().zip(0..).filter(|&(_, k)| !is_copy[k as usize]) {
             groups.clear();
             groups.push(element.group);
@@ -69,8 +70,8 @@ impl Draft {
             distinct.push((is_cube, cell, zones.number(&groups[..]) as u32));
         }
         distinct.sort_unstable();
-        let (cells, zone) =
-            distinct.iter().map(|&(_, cell, zone)| (*cells[cell as usize], zone)).unzip();
+        let mut kept = (memory::reserved(distinct.len()), Vec::new());
+        kept.extend(distinct.iter().map(|&(_, cell, zone)| (*cells[cell as usize], zone)));
         for data in self.data.iter_mut().filter(|data| data.on == Place::Cells) {
             for [kept, other] in twins.iter().map(|pair| pair.map(|cell| cell * data.components)) {
                 if data.values[kept].is_nan() {
@@ -78,6 +79,6 @@ impl Draft {
                 }
             }
         }
-        Ok((cells, zone, zones.into_list()))
+        Ok((kept.0, kept.1, zones.into_list()))
     }
 }

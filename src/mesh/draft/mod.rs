@@ -88,6 +88,12 @@ impl Draft {
         Self { is_strict: true, ..Self::default() }
     }
 
+    /// Makes room for so many further elements, as if they were tetrahedra.
+    pub(crate) fn reserve(&mut self, elements: usize) {
+        memory::reserve(&mut self.elements, elements);
+        memory::reserve(&mut self.corners, 4 * elements);
+    }
+
     /// Adds an element whose `nodes`, corners first, are indices of points.
     pub(crate) fn add(&mut self, form: Form, nodes: &[u32], number: i64, group: usize) {
         let (start, source) = (self.corners.len(), self.elements.len() as u32);
