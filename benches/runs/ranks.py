@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -45,23 +46,31 @@ def solve(command: list[str], overrides: list[str], petsc: str = "") -> dict[str
     return report | {"seconds": time.perf_counter() - began, "parts": report["seconds"], "errors": done.stderr}
 
 
+def side_by_side(command: list[str]) -> dict[str, Any]:
+    """The slower of two jobs of one rank. They share the machine and nothing else."""
+    jobs = [[*launch(1), "--bind-to", "none", *command, "--output", folder] for folder in ("left", "right")]
+    with ThreadPoolExecutor(2) as pool:
+        return max(pool.map(solve, jobs, [[], []]), key=lambda report: report["seconds"])
+
+
 def speed(binary: str, runs: list[str], tries: int, with_peer: bool) -> None:
-    print("| Run | One rank, s | Two ranks, s | Speed-up | FEniCSx on two, s | Plain, two threads, s |")
+    print("| Run | One rank, s | Two ranks, s | Speed-up | Gain of two jobs | FEniCSx on two, s | Plain, two threads, s |")
     for run in runs or ["heat", "soil", "beam"]:
         shutil.copyfile(HERE / f"{run}.toml", WORK / f"{run}.toml")
         command = [binary, "run", f"{run}.toml"]
         jobs = [launch(1) + command, launch(2) + command, [*command, "--threads", "2"]]
         # In turns, so that a slow spell of the machine falls on all.
-        rounds = [[solve(job, []) for job in jobs] for _ in range(tries)]
-        one, two, plain = (fastest(list(results)) for results in zip(*rounds, strict=True))
+        rounds = [[*(solve(job, []) for job in jobs), side_by_side(command)] for _ in range(tries)]
+        one, two, plain, pair = (fastest(list(results)) for results in zip(*rounds, strict=True))
         answer: Any = two
         for key in RUNS[run][0].split("."):
             answer = answer[key]
         theirs = peer(run, RUNS[run][1][0], 2) if with_peer else {"seconds": float("nan"), "answer": answer}
         if abs(answer / theirs["answer"] - 1) > AGREEMENT:
             raise SystemExit(f"the answers to {run} differ")
-        times = [one["seconds"], two["seconds"], one["seconds"] / two["seconds"], theirs["seconds"], plain["seconds"]]
-        print(f"| {run} | {' | '.join(f'{figure:.2f}' for figure in times)} |", flush=True)
+        gains = [one["seconds"] / two["seconds"], 2 * one["seconds"] / pair["seconds"]]
+        figures = [one["seconds"], two["seconds"], *gains, theirs["seconds"], plain["seconds"]]
+        print(f"| {run} | {' | '.join(f'{figure:.2f}' for figure in figures)} |", flush=True)
 
 
 def memory(binary: str, meshes: list[str]) -> None:
