@@ -30,10 +30,12 @@ typedef struct {
   int64_t count, first, block;
 } Layout;
 
-/* Besides its own rows, a rank may have terms of so many that it copies. */
+/* Besides its own rows, a rank may have terms of so many that it copies. With a `side` above 1,
+ * so many fields are coupled alike, and PETSc keeps a square block for each pair of nodes. */
 typedef struct {
   const uint32_t *starts, *columns;
   const double *values;
+  int64_t side;
   const uint32_t *copied;
   int64_t copied_count;
 } Rows;
@@ -100,11 +102,12 @@ static PetscErrorCode test(KSP krylov, PetscInt iteration, PetscReal residual,
 /* With room for the `rows`, in the layouts of its image and its domain. */
 static PetscErrorCode make_matrix(MPI_Comm ranks, const Layout *image, const Layout *domain,
                                   const Rows *rows, const char *prefix, Mat *made) {
-  PetscInt *near, *far;
-  PetscCall(PetscCalloc2(image->count, &near, image->count, &far));
-  for (int64_t i = 0; i < image->count; i++) {
-    for (uint32_t k = rows->starts[image->owned[i]]; k < rows->starts[image->owned[i] + 1]; k++) {
-      uint64_t place = domain->numbers[rows->columns[k]] - (uint64_t)domain->first;
+  PetscInt side = (PetscInt)rows->side, *near, *far;
+  PetscCall(PetscCalloc2(image->count / side, &near, image->count / side, &far));
+  for (int64_t i = 0; i < image->count / side; i++) {
+    const uint32_t *span = rows->starts + image->owned[i * side];
+    for (uint32_t k = 0; k < (span[1] - span[0]) / side; k++) {
+      uint64_t place = domain->numbers[rows->columns[span[0] + k]] - (uint64_t)domain->first;
       (place < (uint64_t)domain->count ? near : far)[i]++;
     }
   }
@@ -112,37 +115,46 @@ static PetscErrorCode make_matrix(MPI_Comm ranks, const Layout *image, const Lay
   PetscCall(MatSetSizes(*made, (PetscInt)image->count, (PetscInt)domain->count, PETSC_DETERMINE,
                         PETSC_DETERMINE));
   PetscCall(MatSetBlockSizes(*made, (PetscInt)image->block, (PetscInt)domain->block));
-  PetscCall(MatSetType(*made, MATAIJ));
+  PetscCall(MatSetType(*made, side > 1 ? MATBAIJ : MATAIJ));
   PetscCall(MatSetOptionsPrefix(*made, prefix));
   PetscCall(MatSetFromOptions(*made));
+  /* Those for other types do nothing. */
   PetscCall(MatSeqAIJSetPreallocation(*made, 0, near));
   PetscCall(MatMPIAIJSetPreallocation(*made, 0, near, 0, far));
+  PetscCall(MatSeqBAIJSetPreallocation(*made, side, 0, near));
+  PetscCall(MatMPIBAIJSetPreallocation(*made, side, 0, near, 0, far));
   PetscCall(PetscFree2(near, far));
   return MatSetOption(*made, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE);
 }
 
 static PetscErrorCode fill(Mat matrix, const Layout *image, const Layout *domain, const Rows *rows,
                            InsertMode mode) {
-  PetscInt room = 0, *columns = NULL;
+  PetscInt side = (PetscInt)rows->side, room = 0, *columns = NULL, *places = NULL;
   PetscScalar *values = NULL;
-  for (int64_t i = 0; i < image->count + rows->copied_count; i++) {
-    uint32_t own = i < image->count ? image->owned[i] : rows->copied[i - image->count];
-    const uint32_t *span = rows->starts + own;
-    PetscInt row = (PetscInt)image->numbers[own], length = (PetscInt)(span[1] - span[0]), ascends = 1;
+  for (int64_t i = 0; i < image->count + rows->copied_count; i += side) {
+    const uint32_t *own = i < image->count ? image->owned + i : rows->copied + (i - image->count);
+    const uint32_t *span = rows->starts + own[0];
+    PetscInt row = (PetscInt)image->numbers[own[0]] / side, ascends = 1;
+    PetscInt length = (PetscInt)(span[1] - span[0]) / side;
     if (length > room) {
-      PetscCall(PetscFree2(columns, values));
-      PetscCall(PetscMalloc2(length, &columns, length, &values));
+      PetscCall(PetscFree3(columns, places, values));
+      PetscCall(PetscMalloc3(length, &columns, length, &places, side * side * length, &values));
       room = length;
     }
     for (PetscInt k = 0; k < length; k++) {
-      columns[k] = (PetscInt)domain->numbers[rows->columns[span[0] + k]];
-      values[k] = rows->values[span[0] + k];
+      columns[k] = (PetscInt)domain->numbers[rows->columns[span[0] + k]] / side, places[k] = k;
       ascends &= k == 0 || columns[k - 1] < columns[k];
     }
-    if (!ascends) PetscCall(PetscSortIntWithScalarArray(length, columns, values));
-    PetscCall(MatSetValues(matrix, 1, &row, length, columns, values, mode));
+    if (!ascends) PetscCall(PetscSortIntWithArray(length, columns, places));
+    for (PetscInt test = 0; test < side; test++) {
+      for (PetscInt trial = 0; trial < side; trial++) {
+        const double *given = rows->values + rows->starts[own[test]] + trial * length;
+        for (PetscInt k = 0; k < length; k++) values[(test * length + k) * side + trial] = given[places[k]];
+      }
+    }
+    PetscCall((side > 1 ? MatSetValuesBlocked : MatSetValues)(matrix, 1, &row, length, columns, values, mode));
   }
-  PetscCall(PetscFree2(columns, values));
+  PetscCall(PetscFree3(columns, places, values));
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   return MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY);
 }

@@ -14,7 +14,7 @@ use super::first_order::FirstOrder;
 use super::layout::Layout;
 use crate::error::{Error, ErrorKind, Result};
 use crate::ranks::{self, Ranks};
-use crate::sparse::Matrix;
+use crate::sparse::{Matrix, has_node_blocks};
 
 /// After an error on one rank, the others may wait for it inside PETSc, where nothing reaches
 /// them. If they have not come out after this long, the job is ended.
@@ -34,6 +34,7 @@ struct Rows {
     starts: *const u32,
     columns: *const u32,
     values: *const f64,
+    side: i64,
     copied: *const u32,
     copied_count: i64,
 }
@@ -51,14 +52,18 @@ impl Layout {
     }
 
     /// A matrix's columns are below its width, and a layout's own rows below its count of numbers.
-    fn rows(&self, matrix: &Matrix, copied: &[u32]) -> Rows {
+    fn rows(&self, matrix: &Matrix, side: usize, copied: &[u32]) -> Rows {
         let (starts, columns, values) = matrix.parts();
         assert_eq!([matrix.rows(), matrix.column_count()], [self.numbers.len(); 2]);
         assert!(copied.iter().all(|&row| (row as usize) < matrix.rows()));
+        assert!(
+            side == 1 || side == self.block && copied.is_empty() && has_node_blocks(matrix, side)
+        );
         Rows {
             starts: starts.as_ptr(),
             columns: columns.as_ptr(),
             values: values.as_ptr(),
+            side: side as i64,
             copied: copied.as_ptr(),
             copied_count: copied.len() as i64,
         }
@@ -210,6 +215,8 @@ pub(super) fn has(ranks: Ranks, package: &CStr) -> Result<bool> {
 pub(super) struct Engine {
     handle: Handle,
     layout: Layout,
+    /// That of the matrix's blocks: 1, or the layout's.
+    side: usize,
     /// PETSc has one table of options, in which this sets ours apart.
     prefix: String,
     options: Vec<CString>,
@@ -224,7 +231,12 @@ fn text(text: String) -> Result<CString> {
 
 impl Engine {
     /// With room for the `matrix`. An option is a name without its dash, and a value.
-    pub fn new(layout: Layout, matrix: &Matrix, options: &[(String, String)]) -> Result<Self> {
+    pub fn new(
+        layout: Layout,
+        matrix: &Matrix,
+        side: usize,
+        options: &[(String, String)],
+    ) -> Result<Self> {
         static MADE: AtomicUsize = AtomicUsize::new(0);
         let (ranks, count) = (layout.sharing.ranks(), layout.owned.len());
         if ranks.total(count) as i64 > fluxgrid_petsc_most_rows() {
@@ -233,7 +245,8 @@ impl Engine {
             ));
         }
         let prefix = format!("fluxgrid{}_", MADE.fetch_add(1, Ordering::Relaxed));
-        let mut engine = Self { handle: std::ptr::null_mut(), layout, prefix, options: Vec::new() };
+        let mut engine =
+            Self { handle: std::ptr::null_mut(), layout, side, prefix, options: Vec::new() };
         for (name, value) in options {
             let (name, value) = (engine.full_name(name)?, text(value.clone())?);
             // SAFETY: Both texts end with a zero, and are copied.
@@ -242,7 +255,7 @@ impl Engine {
             })?;
             engine.options.push(name);
         }
-        let (layout, rows) = (engine.layout.raw(), engine.layout.rows(matrix, &[]));
+        let (layout, rows) = (engine.layout.raw(), engine.layout.rows(matrix, side, &[]));
         let (is_alone, prefix) = (ranks.is_alone().into(), text(engine.prefix.clone())?);
         // SAFETY: `rows` fits the layout.
         call_together(ranks, || unsafe {
@@ -265,7 +278,7 @@ impl Engine {
 
     /// Takes the values of a matrix. The preconditioner stays as it is.
     pub fn fill(&mut self, matrix: &Matrix, is_symmetric: bool) -> Result<()> {
-        let (layout, rows) = (self.layout.raw(), self.layout.rows(matrix, &[]));
+        let (layout, rows) = (self.layout.raw(), self.layout.rows(matrix, self.side, &[]));
         // SAFETY: The handle is alive, and `rows` fits its layout.
         call_together(self.ranks(), || unsafe {
             fluxgrid_petsc_fill(self.handle, &layout, &rows, is_symmetric.into())
@@ -297,7 +310,7 @@ impl Engine {
     /// Gives a configured multigrid of two levels its coarse one.
     pub fn coarsen(&mut self, level: &FirstOrder) -> Result<()> {
         let (fine, coarse) = (self.layout.raw(), level.layout.raw());
-        let rows = self.layout.rows(&level.prolongation, &[]);
+        let rows = self.layout.rows(&level.prolongation, 1, &[]);
         assert_eq!(level.layout.numbers.len(), self.layout.numbers.len());
         // SAFETY: The handle is alive, and `rows` fits both layouts.
         call_together(self.ranks(), || unsafe {
@@ -309,7 +322,7 @@ impl Engine {
     pub fn fill_coarse(&mut self, level: &FirstOrder) -> Result<()> {
         let (layout, (share, copied)) = (level.layout.raw(), level.share());
         let (rows, modes) =
-            (level.layout.rows(&share, &copied), level.layout.vectors(&level.modes));
+            (level.layout.rows(&share, 1, &copied), level.layout.vectors(&level.modes));
         // SAFETY: The handle is alive, and `rows` and the modes fit the layout.
         call_together(self.ranks(), || unsafe {
             let count = modes.len() as c_int;
