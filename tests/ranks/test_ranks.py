@@ -173,6 +173,21 @@ class Answers(Case):
         self.assertIn(report["iterations"], range(2, 40))
         self.assert_same(report, plain)
 
+    def test_multigrid_serves_a_free_body_and_a_slanted_support(self):
+        wedge = '{ name = "wedge", polygon = [[0, 0], [1, 0], [0.3, 1]], sides = ["a", "b", "c"] }'
+        config = self.folder / "body.toml"
+        for mesh, sides in {
+            "grid.cells = [30, 30]": "xmin.traction = [-1, 0], xmax.traction = [1, 0]",
+            f"size = 0.03\nshape = [{wedge}]": "a.displacement = [0, 0], b.slide = 0, c.traction = [1, 1]",
+        }.items():
+            with self.subTest(sides):
+                model = f'name = "elasticity"\nyoung = 1\npoisson = 0.3\norder = 2\nboundary = {{ {sides} }}'
+                config.write_text(f"[mesh]\n{mesh}\n[model]\n{model}\n[solver]\ntolerance = 1e-10")
+                report, plain = (run(config, self.out, ranks) for ranks in (3, None))
+                self.assertEqual((report["method"], report["warnings"]), ("petsc", plain["warnings"]))
+                self.assertIn(report["iterations"], range(2, 50))
+                self.assert_same(report, plain)
+
     def test_a_large_mesh_is_dealt_out_evenly(self):
         config = self.folder / "disc.toml"
         shape = '{ name = "disc", circle = { center = [0, 0], radius = 1 } }'

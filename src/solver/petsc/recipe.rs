@@ -19,12 +19,15 @@ const BOOMER_AMG: &str = "-pc_type hypre -pc_hypre_type boomeramg \
     -pc_hypre_boomeramg_relax_type_up backward-l1-Gauss-Seidel \
     -pc_hypre_boomeramg_relax_type_coarse Gaussian-elimination";
 
-/// Smoothed aggregation, which keeps the rigid motions.
-const AGGREGATION: &str = "-pc_type gamg -mg_levels_ksp_type chebyshev -mg_levels_pc_type jacobi";
+/// Smoothed aggregation, which keeps the rigid motions. A body that may turn leaves the coarsest
+/// matrix singular, which is then shifted.
+const AGGREGATION: &str = "-pc_type gamg -mg_levels_ksp_type chebyshev -mg_levels_pc_type jacobi \
+    -mg_coarse_sub_pc_factor_shift_type positive_definite -mg_coarse_sub_pc_factor_zeropivot 1e-10";
 
-/// Two levels, of second and first order. The coarse one has a method of its own.
+/// Two levels, of second and first order. The coarse one has a method of its own. A node's
+/// components are smoothed together, since a slanted support ties them.
 const TWO_ORDERS: &str = "-pc_type mg -pc_mg_levels 2 -mg_levels_ksp_type chebyshev \
-    -mg_levels_pc_type jacobi -mg_levels_ksp_max_it 1";
+    -mg_levels_pc_type pbjacobi -mg_levels_ksp_max_it 1";
 
 /// Incomplete factors on overlapping pieces.
 const SCHWARZ: &str = "-pc_type asm -sub_pc_type ilu -sub_pc_factor_levels 1 \
