@@ -9,7 +9,8 @@ use flate2::write::GzEncoder;
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::{limits, memory};
+use crate::limits;
+use crate::memory::reserved;
 
 /// The longest name that [`safe_name`] returns, in bytes; file systems allow 255.
 const MAX_NAME_BYTES: usize = 120;
@@ -28,7 +29,7 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
         // What is parsed from a file takes about as much again.
         limits::check_memory("reading it", 2.0 * metadata.len() as f64, "use a smaller file")
             .map_err(|error| error.in_file(path))?;
-        let mut bytes = memory::reserved(metadata.len() as usize);
+        let mut bytes = reserved(metadata.len() as usize);
         File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)).map_err(failed)?;
         return Ok(bytes);
     }
