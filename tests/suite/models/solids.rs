@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use fluxgrid::{Config, Grid, MeshBuilder, Registry};
+
 use super::{at, series};
 use crate::harness::{assert_near, assert_quiet, assert_relative, number, report, solve};
 
@@ -70,6 +72,36 @@ fn a_tube_is_right_up_to_incompressibility() {
         );
         assert_relative(mean, 1.0 / 3.0, 5e-3);
         assert_quiet(&solution);
+    }
+}
+
+/// A prism between slanted walls is pressed from above, and has the strain −1/(λ + 2μ).
+#[test]
+fn slanted_supports_cost_multigrid_few_iterations() {
+    let config = "
+        mesh.grid.cells = [1, 1, 1]
+        solver.method = 'amg'
+        [model]
+        name = 'elasticity'
+        young = 1
+        poisson = 0.25
+        boundary = { walls.slide = 0, top.pressure = 1 }";
+    for (order, cells, threads) in [(1, 14, 1), (1, 14, 3), (2, 7, 1), (2, 7, 3)] {
+        let cube = Grid::new(&[cells; 3]).simplices(true).build().unwrap();
+        let points = cube.points().iter().map(|&[x, y, z]| [x - 0.6 * y, y + 0.2 * x, z]);
+        let (lid, sides) =
+            (cube.boundary_facets("zmax").unwrap(), ["xmin", "xmax", "ymin", "ymax", "zmin"]);
+        let walls = sides.iter().flat_map(|side| cube.boundary_facets(side).unwrap());
+        let prism =
+            MeshBuilder::new(3, points, cube.cells()).boundary("top", lid).boundary("walls", walls);
+        let config =
+            Config::parse(config, "a.toml", &Registry::new(), &[&format!("model.order={order}")]);
+        let simulation = config.unwrap().simulation().clone().mesh(prism.build().unwrap());
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let solution = pool.install(|| simulation.solve()).unwrap();
+        assert_relative(solution.summary("uz").unwrap().min, -1.0 / 1.2, 1e-4);
+        let iterations = solution.statistics().iterations;
+        assert!(iterations <= 30, "{iterations} at order {order} on {threads} threads");
     }
 }
 

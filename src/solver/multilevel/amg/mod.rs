@@ -9,6 +9,7 @@ mod node_smoother;
 mod packed;
 mod scalar;
 mod smoother;
+mod ties;
 
 use std::borrow::Cow;
 
@@ -173,7 +174,10 @@ fn hierarchy<T: Precision, const SETS: usize>(
         let (transfers, coarse) = match &mut modes {
             None if is_mass_dominated(&matrix) => None,
             None => scalar::coarsen(&matrix, transpose.as_ref(), threshold, is_coarse),
-            Some(modes) => modes.coarsen(&matrix, threshold),
+            Some(modes) if SETS == 2 || is_coarse => modes.coarsen(&matrix, threshold),
+            Some(modes) => {
+                ties::coarsen(&matrix, modes).or_else(|| modes.coarsen(&matrix, threshold))
+            }
         }
         .unzip();
         // The smoother comes last, and takes the memory that the transfers have left.

@@ -16,7 +16,7 @@ pub(super) struct Modes {
 }
 
 impl Modes {
-    fn unknowns(&self, node: usize) -> std::ops::Range<usize> {
+    pub(super) fn unknowns(&self, node: usize) -> std::ops::Range<usize> {
         self.node_starts[node] as usize..self.node_starts[node + 1] as usize
     }
 

@@ -53,47 +53,45 @@ impl<T: Precision, const FIELDS: usize> Part<T, FIELDS> {
         let (counts, diagonal, inverse, border) = Default::default();
         let mut part =
             Self { counts, lower: memory::reserved(room / 2), diagonal, inverse, border };
-        let narrow = |block: Block<f64, FIELDS>| {
+        let narrow = |block: Block<f64, FIELDS>, factor: f64| {
             let mut narrow = [[T::ZERO; FIELDS]; FIELDS];
             let entries = narrow.as_flattened_mut().iter_mut().zip(block.as_flattened());
-            entries.for_each(|(entry, a)| *entry = T::of(scale * a));
+            entries.for_each(|(entry, a)| *entry = T::of(factor * a));
             narrow
         };
         for (row, node) in (0..).zip(range.clone()) {
             let (blocks, before) = (view.blocks(original(node)), part.lower.len());
-            let (mut own, mut outside) = ([[0.0; FIELDS]; FIELDS], [0.0; FIELDS]);
-            for (k, &other) in view.neighbours(original(node)).iter().enumerate() {
-                let other = order.places[other as usize] as usize / FIELDS;
-                if other == node {
-                    own = blocks(k);
-                } else if !range.contains(&other) {
-                    let block = blocks(k);
-                    (0..FIELDS)
-                        .for_each(|f| outside[f] += block[f].iter().map(|a| a.abs()).sum::<f64>());
-                    part.border.push((row, Link { node: other as u32, block: narrow(block) }));
-                } else if other < node {
-                    let node = (other - range.start) as u32;
-                    part.lower.push(Link { node, block: narrow(blocks(k)) });
-                }
-            }
-            // Jacobi between the ranges converges only where it is damped enough.
-            let mut undamping = [[0.0; FIELDS]; FIELDS];
-            for f in 0..FIELDS {
-                let damping =
-                    (0.75 * outside[f] - 0.5 * own[f][f].abs()).max(0.0).copysign(own[f][f]);
-                (own[f][f], undamping[f][f]) = (own[f][f] + damping, -damping);
-            }
-            if undamping != [[0.0; FIELDS]; FIELDS] {
-                part.border.push((row, Link { node: node as u32, block: narrow(undamping) }));
-            }
-            let inverse = block::inverse(own).ok_or_else(|| {
+            let neighbours = view.neighbours(original(node));
+            let own = neighbours.binary_search(&(original(node) as u32)).ok().map(&blocks);
+            let (own, inverse) = own.zip(own.and_then(block::inverse)).ok_or_else(|| {
                 Error::solve(format!(
                     "the block of node {} (counted from 0) is singular",
                     original(node)
                 ))
             })?;
-            part.inverse.push(inverse.map(|row| row.map(|a| T::of(a / scale))));
-            part.diagonal.push(narrow(own));
+            let mut outside = [0.0; FIELDS];
+            for (k, &other) in neighbours.iter().enumerate() {
+                let other = order.places[other as usize] as usize / FIELDS;
+                if !range.contains(&other) {
+                    let (block, shares) = (blocks(k), block::product(&inverse, &blocks(k)));
+                    (0..FIELDS)
+                        .for_each(|f| outside[f] += shares[f].iter().map(|a| a.abs()).sum::<f64>());
+                    let link = Link { node: other as u32, block: narrow(block, scale) };
+                    part.border.push((row, link));
+                } else if other < node {
+                    let node = (other - range.start) as u32;
+                    part.lower.push(Link { node, block: narrow(blocks(k), scale) });
+                }
+            }
+            // Jacobi between the ranges converges only where it is damped enough. A multiple of
+            // the whole block does not stiffen what a slanted support leaves free.
+            let damping = outside.iter().map(|share| 0.75 * share - 0.5).fold(0.0, f64::max);
+            if damping > 0.0 {
+                let link = Link { node: node as u32, block: narrow(own, -damping * scale) };
+                part.border.push((row, link));
+            }
+            part.inverse.push(narrow(inverse, (scale * (1.0 + damping)).recip()));
+            part.diagonal.push(narrow(own, scale * (1.0 + damping)));
             part.counts.push((part.lower.len() - before) as u32);
         }
         Ok(part)
