@@ -54,7 +54,9 @@ def side_by_side(command: list[str]) -> dict[str, Any]:
 
 
 def speed(binary: str, runs: list[str], tries: int, with_peer: bool) -> None:
-    print("| Run | One rank, s | Two ranks, s | Speed-up | Gain of two jobs | FEniCSx on two, s | Plain, two threads, s |")
+    print(
+        "| Run | One rank, s | Two ranks, s | Speed-up | Gain of two jobs | FEniCSx on two, s | Plain, two threads, s |"
+    )
     for run in runs or ["heat", "soil", "beam"]:
         shutil.copyfile(HERE / f"{run}.toml", WORK / f"{run}.toml")
         command = [binary, "run", f"{run}.toml"]
