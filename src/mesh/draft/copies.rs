@@ -70,8 +70,9 @@ impl Draft {
             distinct.push((is_cube, cell, zones.number(&groups[..]) as u32));
         }
         distinct.sort_unstable();
-        let mut kept = (memory::reserved(distinct.len()), Vec::new());
-        kept.extend(distinct.iter().map(|&(_, cell, zone)| (*cells[cell as usize], zone)));
+        let mut sorted = memory::reserved(distinct.len());
+        sorted.extend(distinct.iter().map(|&(_, cell, _)| *cells[cell as usize]));
+        let zone = distinct.iter().map(|&(_, _, zone)| zone).collect();
         for data in self.data.iter_mut().filter(|data| data.on == Place::Cells) {
             for [kept, other] in twins.iter().map(|pair| pair.map(|cell| cell * data.components)) {
                 if data.values[kept].is_nan() {
@@ -79,6 +80,6 @@ impl Draft {
                 }
             }
         }
-        Ok((kept.0, kept.1, zones.into_list()))
+        Ok((sorted, zone, zones.into_list()))
     }
 }

@@ -9,7 +9,6 @@ use crate::error::{Error, Result};
 use crate::solver::ageing::Ageing;
 use crate::solver::backoff::Backoff;
 use crate::solver::{LinearSolver, Monitor, System, work};
-use crate::sparse::has_node_blocks;
 
 /// A preconditioner of an earlier matrix gets no more iterations than this, which is before the
 /// stopping test would give the whole method up.
@@ -46,7 +45,7 @@ impl Petsc {
 
         let options = recipe.options(nature.is_symmetric, &user)?;
         // Above that level the matrix is only multiplied by, which is far quicker in blocks.
-        let has_blocks = level.is_some() && has_node_blocks(&system.matrix, layout.block);
+        let has_blocks = level.is_some() && system.block_size() == layout.block;
         let side = if system.ranks().all(has_blocks) { layout.block } else { 1 };
         let mut engine = Engine::new(layout, &system.matrix, side, &options)?;
         engine.fill(&system.matrix, nature.is_symmetric)?;
